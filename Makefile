@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PARTS := compiler runtime workflows
+
+.PHONY: install demo test lint links bench
+
+$(VENV)/installed: pyproject.toml setup.py
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+install: $(VENV)/installed
+
+demo: install
+	$(BIN)/resilspec run specs/study.yaml --out results
+
+test: install
+	$(BIN)/pytest -q -n auto
+
+# mypy and import-linter read files, not an editable install's import hook.
+links:
+	mkdir -p build/links/resilspec
+	for part in $(PARTS); do ln -sfn ../../../$$part build/links/resilspec/$$part; done
+
+lint: install links
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict $(addprefix -p resilspec.,$(PARTS))
+	PYTHONPATH=build/links $(BIN)/lint-imports
+
+bench: install
+	$(BIN)/pip install --quiet --editable ".[bench]"
+	$(BIN)/python -m benchmarks

@@ -1,0 +1,163 @@
+"""Chains of events with constant rates, to full relative precision at any time and any rates."""
+
+from collections.abc import Callable
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from resilspec.runtime.chains import squaring
+from resilspec.runtime.chains.table import LONGEST, divided_difference
+from resilspec.runtime.kernels import Number, elementwise
+from resilspec.runtime.special import repeat
+
+Rates = tuple[Number, ...]
+
+_FOREVER = 1e200
+"""Stands in for any later time, infinity too, which would give inf / inf."""
+_INSTANT = 1e24
+"""A sequential step with a larger rate * time takes no time at all, to rounding."""
+_BISECTIONS, _SECANT_STEPS = 12, 5
+
+
+def _capped(x: Number, cap: float) -> Number:
+    return np.where(x > cap, cap, x)
+
+
+def _exits(rates: Rates) -> Rates:
+    """For parallel clocks, the rate at which any of those still running rings."""
+    return tuple(accumulate(rates[::-1]))[::-1]
+
+
+def _ascending(rates: Rates) -> list[Number]:
+    ordered = list(rates)
+    for sweep in range(len(ordered)):
+        for i in range(sweep % 2, len(ordered) - 1, 2):
+            a, b = ordered[i : i + 2]
+            ordered[i : i + 2] = np.where(a < b, a, b), np.where(b > a, b, a)
+    return ordered
+
+
+@elementwise
+def parallel_probability(t: Number, rates: Rates) -> Number:
+    """That clocks all started at 0 have rung by t, in the order given."""
+    t = _capped(t, _FOREVER)
+    if len(rates) > LONGEST:
+        return squaring.entry(t, rates, _exits(rates), len(rates))
+    back = -t
+    return divided_difference([rate * back for rate in rates[::-1]])
+
+
+@elementwise
+def parallel_density(t: Number, rates: Rates) -> Number:
+    t = _capped(t, _FOREVER)
+    return rates[-1] * np.exp(-rates[-1] * t) * parallel_probability(t, rates[:-1])
+
+
+@elementwise
+def parallel_increment(start: Number, end: Number, rates: Rates) -> Number:
+    """P(end) - P(start) as a sum, over the clocks that have rung by the start, of positive terms."""
+    start, span = _capped(start, _FOREVER), _capped(end - start, _FOREVER)
+    if len(rates) > LONGEST:
+        return squaring.increment(start, span, rates, _exits(rates))
+    return sum(
+        parallel_probability(start, rates[:k]) * np.exp(-leaving * start) * parallel_probability(span, rates[k:])
+        for k, leaving in enumerate(_exits(rates))
+    )
+
+
+@elementwise
+def parallel_mode(rates: Rates) -> Number:
+    """The density is a multiple of that of sequential clocks with the exit rates."""
+    return np.where(_ascending(rates)[0] > 0, sequential_mode(_exits(rates)), np.nan)
+
+
+def _beyond(t: Number, slowest: Number, ordered: list[Number]) -> Number:
+    """The table's entry for ascending rates, from the node of a rate that is no larger."""
+    limit = _INSTANT / t
+    ordered = [np.where(rate > limit, limit, rate) for rate in (slowest, *ordered)]
+    back = -t
+    return divided_difference([(b - a) * back for a, b in pairwise(ordered)], [r * back for r in ordered[1:]])
+
+
+@elementwise
+def sequential_probability(t: Number, rates: Rates) -> Number:
+    """That clocks, each started when the one before has rung, have all rung by t."""
+    t = _capped(t, _FOREVER)
+    if len(rates) > LONGEST:
+        return _capped(squaring.entry(t, rates, rates, len(rates)), 1.0)
+    return _capped(_beyond(t, 0.0, _ascending(rates)), 1.0)
+
+
+def _ordered_density(t: Number, ordered: list[Number]) -> Number:
+    slowest, *rest = ordered
+    if len(ordered) > LONGEST:
+        rates = tuple(ordered[::-1])
+        return slowest * squaring.entry(t, rates, rates, len(rest))
+    return slowest * np.exp(-slowest * t) * _beyond(t, slowest, rest)
+
+
+@elementwise
+def sequential_density(t: Number, rates: Rates) -> Number:
+    return _ordered_density(_capped(t, _FOREVER), _ascending(rates))
+
+
+@elementwise
+def sequential_increment(start: Number, end: Number, rates: Rates) -> Number:
+    """P(end) - P(start) as a sum, over the clock that is running at the start, of positive terms."""
+    start, span = _capped(start, _FOREVER), _capped(end - start, _FOREVER)
+    if len(rates) > LONGEST:
+        return squaring.increment(start, span, rates, rates)
+    return sum(
+        np.where(rate > 0, sequential_density(start, rates[: k + 1]) / rate, 0.0)
+        * sequential_probability(span, rates[k:])
+        for k, rate in enumerate(rates)
+    )
+
+
+@elementwise
+def sequential_mode(rates: Rates) -> Number:
+    """Where the density peaks: it is log-concave, and rises while below that of the faster clocks alone."""
+    ordered = _ascending(rates)
+    if len(rates) == 1:
+        return np.where(ordered[0] > 0, 0.0, np.nan)
+
+    def excess(t: Number) -> Number:
+        return _ordered_density(t, ordered[1:]) / _ordered_density(t, ordered) - 1
+
+    mean = sum(1 / rate for rate in ordered)
+    return np.where(ordered[0] > 0, _falling_root(excess, (len(rates) - 1) / ordered[-1], mean), np.nan)
+
+
+@elementwise
+def parallel_time_at(level: Number, rates: Rates) -> Number:
+    """When the recovery rate, density over probability, falls to the level."""
+    return np.where(_ascending(rates)[0] > 0, sequential_time_at(level, _exits(rates)), np.nan)
+
+
+@elementwise
+def sequential_time_at(level: Number, rates: Rates) -> Number:
+    """The recovery rate falls steadily, and lies between n / t - the largest rate and n / t."""
+    ordered, n = _ascending(rates), len(rates)
+
+    def excess(t: Number) -> Number:
+        return _ordered_density(t, ordered) / (level * sequential_probability(t, rates)) - 1
+
+    return np.where(ordered[0] > 0, _falling_root(excess, n / (level + ordered[-1]), n / level), np.nan)
+
+
+def _falling_root(excess: Callable[[Number], Number], earliest: Number, latest: Number) -> Number:
+    """The time at which `excess` falls through 0, by a fixed number of steps in the logarithm of time."""
+
+    def bisect(low: Number, high: Number) -> tuple[Number, ...]:
+        middle = (low + high) / 2
+        past = excess(np.exp(middle)) < 0  # Early on a ratio may be 0 / 0, and NaN counts as not past.
+        return np.where(past, low, middle), np.where(past, middle, high)
+
+    def secant(before: Number, its_excess: Number, now: Number) -> tuple[Number, ...]:
+        found = excess(np.exp(now))
+        step = found * (now - before) / (its_excess - found)
+        return now, found, np.where(abs(step) <= 2 * (high - low) + 1e-9, now + step, now)
+
+    low, high = repeat(_BISECTIONS, bisect, np.log(earliest), np.log(latest))
+    _, found, root = repeat(_SECANT_STEPS, secant, low, excess(np.exp(low)), high)
+    return np.where(np.isnan(found), np.nan, np.exp(root))

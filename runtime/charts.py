@@ -1,0 +1,72 @@
+"""Pictures as data. An analysis says what to show; the report decides how it looks."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from resilspec.runtime.kernels import Expression, Floats
+
+_CURVE_POINTS = 241
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    label: str
+    x: np.ndarray
+    """Numbers, or datetime64."""
+    y: Floats
+    style: Literal["line", "dashed", "heavy", "steps", "points", "bars", "band"] = "line"
+    upper: Floats | None = None
+    """A band is shaded from `y` to here, and is broken at NaN."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    title: str
+    x_label: str
+    y_label: str
+    layers: tuple[Layer, ...]
+    log_x: bool = False
+    log_y: bool = False
+
+
+@dataclass(frozen=True)
+class Box:
+    label: str
+    note: str = ""
+    children: tuple[int, ...] = ()
+    """Positions in the diagram's boxes. Several boxes may share a child."""
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """A tree, whose top is its first box."""
+
+    title: str
+    boxes: tuple[Box, ...]
+
+
+Chart: TypeAlias = Plot | Diagram
+
+
+def curves(
+    title: str,
+    x_label: str,
+    y_label: str,
+    low: float,
+    high: float,
+    labelled: tuple[tuple[str, Expression], ...],
+    log_x: bool = False,
+    log_y: bool = False,
+) -> Plot | None:
+    """Expressions of one variable over a range; nothing if the range is empty."""
+    if not (np.isfinite([low, high]).all() and low < high and (low > 0 or not log_x)):
+        return None
+    x = np.geomspace(low, high, _CURVE_POINTS) if log_x else np.linspace(low, high, _CURVE_POINTS)
+    layers = tuple(Layer(label, x, np.array(curve(x), dtype=float)) for label, curve in labelled)
+    return Plot(title, x_label, y_label, layers, log_x, log_y)
+
+
+def labelled(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name

@@ -1,0 +1,186 @@
+"""What makes an emitted function broadcast, check its arguments, and choose NumPy or a fused loop."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import update_wrapper
+from typing import Any
+
+import numpy as np
+
+from resilspec.runtime.errors import InputError, Place, suggestion
+from resilspec.runtime.kernels import Floats, Number
+from resilspec.runtime.session import DEFAULT_SEED, is_large, joined, warn
+from resilspec.runtime.special import tracer
+
+LARGE_CALL = 32_768
+"""From this many points, a call runs compiled."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    argument: str
+    """Its name in Python, which differs where the spec's is taken (`lambda_`)."""
+    value: float | None
+    """None if it follows from other parameters."""
+    unit: str = ""
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A condition on parameters, stated where the spec gives rise to it."""
+
+    place: Place
+    message: str
+    """Each `{}` stands for one of the values shown."""
+
+    def require(self, holds: Number, *shown: Number) -> None:
+        if trace := tracer(holds):
+            trace.require(holds)
+        elif not np.all(holds):
+            raise InputError(self.place, self._broken(holds, shown))
+
+    def expect(self, holds: Number, *shown: Number) -> None:
+        if not np.all(holds):
+            warn(self.place, self._broken(holds, shown))
+
+    def _broken(self, holds: Number, shown: tuple[Number, ...]) -> str:
+        holds, *values = np.broadcast_arrays(holds, *shown)
+        first = int(np.argmin(holds))
+        return filled(self.message, [f"{value.flat[first]:.15g}" for value in values])
+
+
+def filled(message: str, values: list[str]) -> str:
+    """The message with its last `{}`s replaced. Names earlier in it may hold braces of their own."""
+    parts = message.rsplit("{}", len(values))
+    return "".join(part + value for part, value in zip(parts, [*values, ""], strict=True))
+
+
+def as_array(name: str, value: Any) -> Floats:
+    array = np.asarray(value)
+    if array.dtype.kind not in "bUSMmc":
+        try:
+            return np.asarray(array, dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            pass
+    raise InputError(None, f"{name} must be a number or an array of numbers, not {value!r:.60}")
+
+
+def arguments_of(parameters: Mapping[str, Parameter], given: Mapping[str, Any]) -> dict[str, Floats]:
+    """Parameters' values as arrays, under their names in Python."""
+    names = {p.argument: p.argument for p in parameters.values()}
+    names |= {name: p.argument for name, p in parameters.items()}
+    for name in given.keys() - names.keys():
+        raise InputError(None, f"the spec has no parameter '{name}'{suggestion(name, parameters)}")
+    return {names[name]: as_array(name, value) for name, value in given.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The argument that an output is listed along, such as time."""
+
+    name: str
+    values: Function
+    """The spec's own values, which may depend on parameters."""
+    unit: str = ""
+    single: bool = False
+    """The spec gives one value, not a list."""
+    start: str | None = None
+    """The argument for the start of an interval. By default that is the value before, or 0."""
+
+    def default(self, arguments: Mapping[str, Floats]) -> Floats:
+        values = np.stack(np.broadcast_arrays(*self.values.raw(arguments)), axis=-1).astype(float)
+        return values[..., 0] if self.single else values
+
+
+class Function:
+    """An emitted function. It takes any parameter of its spec by keyword, and arrays broadcast."""
+
+    def __init__(
+        self,
+        body: Callable[..., Any],
+        parameters: Mapping[str, Parameter],
+        axis: Axis | None = None,
+        fused: bool = False,
+        keys: tuple[str, ...] = (),
+    ) -> None:
+        update_wrapper(self, body)
+        self.body, self.parameters, self.axis, self.fused, self.keys = body, parameters, axis, fused, keys
+        self.defaults = {name: p.default for name, p in inspect.signature(body).parameters.items()}
+        self.seed = DEFAULT_SEED
+        self._axis_names = [name for name in (axis.name, axis.start) if name in self.defaults] if axis else []
+
+    def __call__(self, /, *along: Any, **given: Any) -> Any:
+        """Without its axis argument it gives the spec's own times, along a new last dimension."""
+        axis_names = self._axis_names
+        if len(along) > len(axis_names):
+            raise TypeError("parameters are passed by keyword")
+        given = dict(zip(axis_names, along, strict=False)) | given
+        on_axis = {n: as_array(n, v) for n in axis_names if (v := given.pop(n, None)) is not None}
+        arguments = arguments_of(self.parameters, given)
+        with joined(self.seed):
+            if self.axis and self.axis.name not in on_axis:
+                on_axis[self.axis.name] = self.axis.default(arguments)
+                if not self.axis.single:
+                    arguments = {name: a[..., None] if a.ndim else a for name, a in arguments.items()}
+            if len(axis_names) == 2 and axis_names[1] not in on_axis:
+                on_axis[axis_names[1]] = _interval_starts(on_axis[axis_names[0]])
+            return self._broadcast(arguments | on_axis)
+
+    def raw(self, arguments: Mapping[str, Floats]) -> Any:
+        """The body's own result under NumPy, for arguments named as in Python."""
+        for name, array in arguments.items():
+            if np.isnan(array).any() or (name not in self._axis_names and np.isinf(array).any()):
+                raise InputError(None, f"{name} must be a finite number")
+        return self.body(*self._ordered(arguments))
+
+    def _ordered(self, arguments: Mapping[str, Floats]) -> list[Any]:
+        values = (arguments.get(name, default) for name, default in self.defaults.items())
+        return [None if value is None else np.asarray(value, dtype=float)[()] for value in values]
+
+    def _broadcast(self, arguments: dict[str, Floats]) -> Any:
+        try:
+            shape = np.broadcast_shapes(*(array.shape for array in arguments.values()))
+        except ValueError:
+            shapes = ", ".join(f"{name} {array.shape}" for name, array in arguments.items())
+            raise InputError(None, f"these shapes do not broadcast: {shapes}") from None
+        used = np.broadcast_shapes(*(a.shape for name, a in arguments.items() if name in self.defaults))
+        if not (self.fused and is_large(int(np.prod(used)), LARGE_CALL)):
+            return _shaped(self.raw(arguments), shape)
+        if self.keys:
+            return {key: self._run_fused(arguments, used, shape, key) for key in self.keys}
+        return self._run_fused(arguments, used, shape, None)
+
+    def _run_fused(
+        self, arguments: dict[str, Floats], used: tuple[int, ...], shape: tuple[int, ...], key: str | None
+    ) -> Any:
+        from resilspec.runtime.jit.fused import run_fused
+
+        result, doubtful = run_fused(self.body, key, self._ordered(arguments), used)
+        if doubtful:
+            # The loop marks bad arguments with NaN, and leaves it to NumPy to say what is wrong.
+            marked = np.isnan(result)
+            self.raw({n: np.broadcast_to(a, used)[marked] for n, a in arguments.items() if n in self.defaults})
+        return result if shape and used == shape else _shaped(result, shape)
+
+
+def _interval_starts(ends: Floats) -> Floats:
+    starts = np.zeros_like(ends)
+    if ends.ndim:
+        starts[..., 1:] = ends[..., :-1]
+    return starts
+
+
+def _shaped(value: Any, shape: tuple[int, ...]) -> Any:
+    if isinstance(value, dict):
+        return {key: _shaped(part, shape) for key, part in value.items()}
+    array = np.asarray(value)
+    array = np.broadcast_to(array, shape).astype(object if array.dtype.kind in "OU" else float)
+    return array if shape else array.item()
+
+
+def emitted(parameters: Mapping[str, Parameter], **options: Any) -> Callable[[Callable[..., Any]], Function]:
+    return lambda body: Function(body, parameters, **options)

@@ -1,0 +1,1 @@
+"""Numba. Importing this package is dear, so callers do it only once their work is large."""

@@ -1,0 +1,153 @@
+"""Compiles a loop written in plain Python, with the functions and users' expressions that it calls."""
+
+from __future__ import annotations
+
+import types as python_types
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from resilspec.runtime import kernels
+from resilspec.runtime.jit.store import use_store
+from resilspec.runtime.jit.trace import Trace, Traced
+from resilspec.runtime.kernels import Inlined
+from resilspec.runtime.storage import digest
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_dispatchers: dict[str, Any] = {}
+
+
+def compiled(loop: F) -> F:
+    """The loop in machine code, free of the GIL, and cached on disk by all that it refers to.
+
+    It may call plain functions, `row`, and `Inlined` expressions, by global name or from its closure.
+    Floating-point rules are strict, so a result does not depend on where in a vector a point falls.
+    """
+    key = _fingerprint(loop)
+    if key not in _dispatchers:
+        dispatcher = numba.njit(nogil=True, error_model="numpy")(_rebound(loop))
+        use_store(dispatcher, key)
+        _dispatchers[key] = dispatcher
+    result: F = _dispatchers[key]
+    return result
+
+
+def translated(value: Any) -> Any:
+    """What stands for a Python value in compiled code."""
+    if value is kernels.row:
+        return _row
+    if isinstance(value, Inlined):
+        return _intrinsic_of(value.function)
+    if isinstance(value, python_types.FunctionType):
+        return numba.njit(error_model="numpy", forceinline=True)(_rebound(value))
+    return value
+
+
+def _rebound(function: Any) -> Any:
+    names = {name: translated(value) for name, value in _globals(function)}
+    cells = tuple(python_types.CellType(translated(c.cell_contents)) for c in function.__closure__ or ())
+    namespace = names | {"__name__": __name__, "__builtins__": __builtins__}
+    copy = python_types.FunctionType(function.__code__, namespace, None, function.__defaults__, cells)
+    # Cached machine code is linked by name, so different code must not share one.
+    copy.__qualname__ = f"{function.__name__}_{_fingerprint(function)[:16]}"
+    return copy
+
+
+def _codes(code: python_types.CodeType) -> Iterator[python_types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, python_types.CodeType):
+            yield from _codes(constant)
+
+
+def _globals(function: Any) -> list[tuple[str, Any]]:
+    names = dict.fromkeys(name for code in _codes(function.__code__) for name in code.co_names)
+    return [(name, function.__globals__[name]) for name in names if name in function.__globals__]
+
+
+def _fingerprint(value: Any, within: tuple[Any, ...] = ()) -> str:
+    if isinstance(value, Inlined):
+        return _fingerprint(value.function, within)
+    if isinstance(value, tuple):
+        return digest(*(_fingerprint(part, within) for part in value))
+    if isinstance(value, np.ndarray):
+        return digest(str(value.dtype), str(value.shape), value.tobytes())
+    if isinstance(value, bool | int | float | str | np.generic | None):
+        return repr(value)
+    if isinstance(value, python_types.ModuleType):
+        return value.__name__
+    if not isinstance(value, python_types.FunctionType) or value in within:
+        return type(value).__name__
+    referred = [c.cell_contents for c in value.__closure__ or ()]
+    parts = [value.__qualname__]
+    if value.__module__.startswith("resilspec.runtime."):
+        parts += [value.__module__, str(value.__code__.co_firstlineno)]  # The store's key covers its text.
+    else:
+        referred += [found for _, found in _globals(value)]
+        for code in _codes(value.__code__):
+            constants = [c for c in code.co_consts if not isinstance(c, python_types.CodeType)]
+            parts += [code.co_code.hex(), repr((code.co_argcount, code.co_names, constants))]
+    return digest(*parts, _fingerprint(tuple(referred), (*within, value)))
+
+
+def _intrinsic_of(function: Callable[..., Any]) -> Any:
+    def typed(typing_context: Any, variables: Any, constants: Any) -> Any:
+        kind = getattr(function, "compiled_type", None) or _result_type(function, len(variables) + len(constants))
+
+        def generate(context: Any, builder: Any, signature: Any, tuples: Any) -> Any:
+            trace = Trace(context, builder)
+            values = [
+                Traced(trace, context.cast(builder, element, element_type, types.float64))
+                for packed, packed_type in zip(tuples, signature.args, strict=True)
+                for element, element_type in zip(
+                    cgutils.unpack_tuple(builder, packed, len(packed_type)), packed_type, strict=True
+                )
+            ]
+            with np.errstate(all="ignore"):
+                return _returned(trace, kind, function(*values))
+
+        return kind(variables, constants), generate
+
+    return intrinsic(typed)
+
+
+def _result_type(function: Callable[..., Any], count: int) -> Any:
+    def kind(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return types.Tuple([kind(part) for part in value])
+        return types.boolean if np.asarray(value).dtype == bool else types.float64
+
+    with np.errstate(all="ignore"):
+        return kind(function(*np.ones(count)))
+
+
+def _returned(trace: Trace, kind: Any, value: Any) -> Any:
+    if isinstance(value, tuple):
+        parts = [_returned(trace, *pair) for pair in zip(kind, value, strict=True)]
+        return trace.context.make_tuple(trace.builder, kind, parts)
+    if kind == types.boolean:
+        return trace.truth(value)
+    return trace.builder.select(trace.valid, trace.real(value), trace.real(np.nan))
+
+
+def _typed_row(typing_context: Any, columns: Any, index: Any) -> Any:
+    kind = types.Tuple([column.dtype for column in columns])
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        position = context.cast(builder, arguments[1], index, types.intp)
+        elements = []
+        for value, column in zip(cgutils.unpack_tuple(builder, arguments[0], len(columns)), columns, strict=True):
+            array = context.make_array(column)(context, builder, value)
+            elements.append(builder.load(cgutils.get_item_pointer(context, builder, column, array, [position])))
+        return context.make_tuple(builder, kind, elements)
+
+    return kind(columns, index), generate
+
+
+_row = intrinsic(_typed_row)

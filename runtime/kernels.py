@@ -1,0 +1,160 @@
+"""How emitted code reaches the runtime: kernels, and users' expressions as their arguments."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, ParamSpec, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from resilspec.runtime.session import joined
+
+Number: TypeAlias = Any
+"""A float, an array, or a value being traced into machine code."""
+Floats: TypeAlias = NDArray[np.float64]
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_RESULTS_KEPT = 32
+
+
+def elementwise(function: Callable[P, R]) -> Callable[P, R]:
+    """Marks branch-free NumPy code, which runs on arrays and can be traced into a fused loop."""
+    function.__dict__["is_elementwise"] = True
+    return function
+
+
+@dataclass(frozen=True)
+class Inlined:
+    """An expression as a loop calls it, with two tuples. `jit.compiled` turns the call into its body."""
+
+    function: Callable[..., Any]
+
+    def __call__(self, variables: tuple[Any, ...], constants: tuple[Any, ...]) -> Any:
+        return self.function(*map(np.float64, variables), *constants)
+
+
+class Expression:
+    """A user's expression: an emitted function of some variables, then of the constants bound here."""
+
+    def __init__(self, function: Callable[..., Any], *constants: Any) -> None:
+        self.function = function
+        self.constants = tuple(np.float64(c) if isinstance(c, int | float) else c for c in constants)
+
+    def __call__(self, *variables: Number) -> Any:
+        """The value for arrays of the variables, in their common shape."""
+        arrays = [np.asarray(v, dtype=float) for v in variables]
+        shape = np.broadcast_shapes(*(a.shape for a in arrays))
+        with np.errstate(all="ignore"):
+            value = self.function(*arrays, *self.constants)
+        if isinstance(value, tuple):
+            return tuple(np.broadcast_to(part, shape) for part in value)
+        return np.broadcast_to(value, shape)
+
+    @property
+    def inlined(self) -> Inlined:
+        return Inlined(self.function)
+
+
+class Batch:
+    """A kernel's results at several points. An attribute or an item of it is that of each result."""
+
+    def __init__(self, results: list[Any], shape: tuple[int, ...]) -> None:
+        self._points = np.fromiter(results, dtype=object, count=len(results)).reshape(shape)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return _gathered([getattr(r, name) for r in self._points.flat], self._points.shape)
+
+    def __getitem__(self, index: Any) -> Any:
+        return _gathered([r[index] for r in self._points.flat], self._points.shape)
+
+
+def _gathered(results: list[Any], shape: tuple[int, ...]) -> Any:
+    if all(isinstance(r, int | float | np.number | np.bool_) for r in results):
+        return np.array(results, dtype=float).reshape(shape)
+    if all(r is None or isinstance(r, str) for r in results):
+        return np.array(results, dtype=object).reshape(shape)
+    return Batch(results, shape)
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Makes a function of one point broadcast, and share its result within a session.
+
+    An array argument, alone or inside a tuple or an `Expression`, means one call for each point. So data
+    must travel inside an object, and objects must be hashable (a dataclass with `eq=False` is).
+    """
+
+    def shared(arguments: tuple[Any, ...], names: tuple[str, ...]) -> Any:
+        shape = np.broadcast_shapes(*_shapes(arguments))
+        with joined() as running:
+            kept = running.results.setdefault((function, bool(shape)), OrderedDict())
+            key = (_key(arguments), names)
+            if key in kept:
+                kept.move_to_end(key)
+                return kept[key]
+            if shape:
+                points = (_at(arguments, shape, index) for index in np.ndindex(shape))
+                result = _gathered([shared(point, names) for point in points], shape)
+            else:
+                plain = _at(arguments, (), ())
+                count = len(plain) - len(names)
+                call: Callable[..., Any] = function
+                result = call(*plain[:count], **dict(zip(names, plain[count:], strict=True)))
+            kept[key] = result
+            if len(kept) > _RESULTS_KEPT:
+                kept.popitem(last=False)
+            return result
+
+    @wraps(function)
+    def broadcasting(*args: P.args, **kwargs: P.kwargs) -> Any:
+        return shared((*args, *kwargs.values()), tuple(kwargs))
+
+    return broadcasting
+
+
+def _shapes(value: Any) -> Iterator[tuple[int, ...]]:
+    if isinstance(value, np.ndarray):
+        yield value.shape
+    elif isinstance(value, Batch):
+        yield value._points.shape
+    elif isinstance(value, Expression):
+        yield from _shapes(value.constants)
+    elif type(value) is tuple:
+        for part in value:
+            yield from _shapes(part)
+
+
+def _at(value: Any, shape: tuple[int, ...], index: tuple[int, ...]) -> Any:
+    if isinstance(value, np.ndarray):
+        return np.broadcast_to(value, shape)[index]
+    if isinstance(value, Batch):
+        return np.broadcast_to(value._points, shape)[index]
+    if isinstance(value, Expression):
+        return Expression(value.function, *_at(value.constants, shape, index))
+    if type(value) is tuple:
+        return tuple(_at(part, shape, index) for part in value)
+    return value
+
+
+def _key(value: Any) -> Hashable:
+    if isinstance(value, np.ndarray):
+        return (value.shape, hashlib.sha256(value.tobytes()).digest()) if value.ndim else _key(value.item())
+    if isinstance(value, Expression):
+        return (value.function, _key(value.constants))
+    if type(value) is tuple:
+        return tuple(map(_key, value))
+    hashable: Hashable = "nan" if isinstance(value, float) and np.isnan(value) else value
+    return hashable
+
+
+def row(columns: tuple[Floats, ...], index: int) -> tuple[float, ...]:
+    """One element of each of several arrays. Works in a compiled loop too."""
+    return tuple(column[index] for column in columns)

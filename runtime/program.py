@@ -1,0 +1,149 @@
+"""The table of contents of an emitted module, and the evaluation of all of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from resilspec.runtime.charts import Chart
+from resilspec.runtime.errors import InputError, Problem, suggestion
+from resilspec.runtime.functions import Axis, Function, Parameter, arguments_of
+from resilspec.runtime.session import DEFAULT_SEED, CodePath, session
+
+OutputKind = Literal["number", "count", "text"]
+
+
+@dataclass(frozen=True)
+class Output:
+    function: Function
+    description: str
+    unit: str = ""
+    kind: OutputKind = "number"
+    standard_error: Function | None = None
+    error_estimate: Function | None = None
+    hidden: bool = False
+    """Computed for the audit alone."""
+
+
+@dataclass(frozen=True)
+class Analysis:
+    kind: str
+    description: str
+    outputs: Mapping[str, Output]
+    charts: Function | None = None
+
+    @property
+    def axes(self) -> list[Axis]:
+        found = (output.function.axis for output in self.outputs.values() if not output.hidden)
+        return list(dict.fromkeys(axis for axis in found if axis))
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Each table maps an analysis and an output to a value: a number, an array, a text, or a dict of them."""
+
+    results: dict[str, dict[str, Any]]
+    standard_errors: dict[str, dict[str, Any]]
+    error_estimates: dict[str, dict[str, Any]]
+    axes: dict[str, dict[str, Any]]
+    """For each analysis, the values along each of its axes."""
+    warnings: tuple[Problem, ...]
+
+
+@dataclass(frozen=True)
+class Program:
+    name: str
+    description: str
+    parameters: Mapping[str, Parameter]
+    parameter_values: Function
+    check: Function
+    """Raises for parameters that break a rule of the spec, and warns of doubtful ones."""
+    analyses: Mapping[str, Analysis]
+    uncertainties: Mapping[str, Function] = field(default_factory=dict)
+    """For a parameter, a function whose `raw` result is its distribution."""
+    inputs: Function | None = None
+    """Reads and validates what the spec takes from files."""
+    files: tuple[str, ...] = ()
+    """Those files, relative to the spec."""
+
+    def outputs(self) -> Iterator[tuple[str, str, Output]]:
+        for analysis_name, analysis in self.analyses.items():
+            for name, output in analysis.outputs.items():
+                if not output.hidden:
+                    yield analysis_name, name, output
+
+    def output(self, path: str) -> Output:
+        known = {f"{analysis}.{name}": output for analysis, name, output in self.outputs()}
+        if path not in known:
+            raise InputError(None, f"the spec has no output '{path}'{suggestion(path, known)}")
+        return known[path]
+
+    def read_inputs(self, values: Mapping[str, Any]) -> None:
+        if self.inputs:
+            self.inputs.raw(arguments_of(self.parameters, values))
+
+    def validate(self, values: Mapping[str, Any]) -> None:
+        """Raises `InputError` for bad values or data. Call it within a session."""
+        self.read_inputs(values)
+        self.check.raw(arguments_of(self.parameters, values))
+
+    def evaluate(self, values: Mapping[str, Any], seed: int = DEFAULT_SEED, path: CodePath | None = None) -> Evaluation:
+        """Every output. Arrays among the values broadcast, and an output's own axis comes last."""
+        with session(seed, path) as running:
+            results = self.results(values)
+            errors = self._table("standard_error", values), self._table("error_estimate", values)
+            arguments = arguments_of(self.parameters, values)
+            axes = {name: {a.name: a.default(arguments) for a in found.axes} for name, found in self.analyses.items()}
+        return Evaluation(results, *errors, axes, tuple(running.warnings))
+
+    def results(self, values: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+        """The outputs alone. Call it within a session."""
+        self.validate(values)
+        return self._table("function", values)
+
+    def _table(self, which: str, values: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+        table: dict[str, dict[str, Any]] = {}
+        for analysis, name, output in self.outputs():
+            if function := getattr(output, which):
+                table.setdefault(analysis, {})[name] = function(**values)
+        return table
+
+    def charts(self, values: Mapping[str, Any], seed: int = DEFAULT_SEED) -> dict[str, list[Chart]]:
+        """What each analysis draws, at one point."""
+        arguments = arguments_of(self.parameters, values)
+        with session(seed):
+            return {
+                name: [chart for chart in analysis.charts.raw(arguments) if chart is not None]
+                for name, analysis in self.analyses.items()
+                if analysis.charts
+            }
+
+
+def plain(value: Any, kind: OutputKind = "number") -> Any:
+    """A value as JSON holds it: lists for arrays, and None for what is undefined or unbounded."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(part, kind) for key, part in value.items()}
+    if isinstance(value, list):
+        return [plain(part, kind) for part in value]
+    if isinstance(value, float):
+        return None if not math.isfinite(value) else round(value) if kind == "count" else value + 0.0
+    return value
+
+
+def as_text(value: Any, digits: int = 6) -> str:
+    """A plain value for a reader."""
+    if isinstance(value, dict):
+        return "; ".join(f"{key}: {as_text(part, digits)}" for key, part in value.items())
+    if isinstance(value, list):
+        return ", ".join(as_text(part, digits) for part in value)
+    if isinstance(value, float):
+        # A reliability is read by what it lacks of 1, so that must keep some digits.
+        nines = -math.floor(math.log10(1 - value)) if 0.99 < value < 1 else 0
+        return f"{value:.{min(16, max(digits, nines + 2))}g}"
+    return "undefined" if value is None else str(value)

@@ -1,0 +1,1 @@
+"""Records: series of values, as users have them."""

@@ -1,0 +1,64 @@
+"""Writing files whole, and the cache of what was compiled."""
+
+import hashlib
+import os
+import secrets
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+_DIGEST_BYTES = hashlib.sha256().digest_size
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    """A reader finds the old file or the new one, never a part of either."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        with partial.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def digest(*parts: bytes | str) -> str:
+    whole = hashlib.sha256()
+    for part in parts:
+        whole.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
+    return whole.hexdigest()
+
+
+@cache
+def folder_digest(folder: Path) -> str:
+    """A hash of a package's files, which changes with any edit, released or not."""
+    files = sorted(p for p in folder.rglob("*") if "__pycache__" not in p.parts and p.is_file())
+    return digest(*(part for p in files for part in (p.relative_to(folder).as_posix(), p.read_bytes())))
+
+
+def runtime_digest() -> str:
+    return folder_digest(Path(__file__).parent)
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("RESILSPEC_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "resilspec"
+
+
+def cached(key: str) -> bytes | None:
+    """What was kept under the key, unless it is absent, damaged, or was kept under another key."""
+    try:
+        stored = (cache_folder() / key).read_bytes()
+    except (OSError, RuntimeError):
+        return None
+    content = stored[_DIGEST_BYTES:]
+    return content if stored[:_DIGEST_BYTES] == bytes.fromhex(digest(key, content)) else None
+
+
+def keep(key: str, content: bytes) -> None:
+    """A cache that cannot be written only costs time."""
+    with suppress(OSError, RuntimeError):
+        write_atomically(cache_folder() / key, bytes.fromhex(digest(key, content)) + content)

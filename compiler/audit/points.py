@@ -1,0 +1,134 @@
+"""The points at which a derivation is checked: the spec's own, and hard ones around it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from resilspec.compiler.compiled import Compiled, execute
+from resilspec.compiler.derive.derivation import Axis, Derivation, Notation
+from resilspec.compiler.derive.evidence import Point
+from resilspec.compiler.emit import emit
+from resilspec.compiler.lower.module import Module
+from resilspec.compiler.lower.program import Lowered
+from resilspec.compiler.resolve import exact
+from resilspec.compiler.resolve.scope import Scope
+from resilspec.runtime.errors import InputError
+
+_MOST_VARIED = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """A point, with the arguments that put an emitted function there."""
+
+    point: Point
+    parameters: Mapping[str, float]
+    along: Mapping[sp.Symbol, float]
+
+
+def used_symbols(scope: Scope, expressions: Iterable[Any]) -> list[sp.Symbol]:
+    """The named symbols that the expressions need, directly or not."""
+    parts = (part for e in expressions for part in (e.values() if isinstance(e, dict) else [e]))
+    wanted = {s for part in parts for s in part.free_symbols}
+    for symbol, named in reversed(scope.named.items()):
+        if symbol in wanted:
+            wanted |= named.value.free_symbols
+    return [symbol for symbol in scope.named if symbol in wanted]
+
+
+class Sites:
+    """Made on demand, since a point may need another analysis to be evaluated."""
+
+    def __init__(self, compiled: Compiled, derivation: Derivation, notation: Sequence[Notation]) -> None:
+        self._compiled, self._scope = compiled, compiled.scope
+        self._notation = {n.symbol: n.value for n in notation if n.value is not None}
+        self._axes = list(dict.fromkeys(output.axis for output in derivation.outputs if output.axis))
+        stated = [*(o.value for o in derivation.outputs), *self._notation.values()]
+        self.symbols = used_symbols(self._scope, [*stated, *(v for axis in self._axes for v in axis.values)])
+        self._functions: dict[sp.Basic, Any] = {}
+        self._found: list[Site] = []
+        self._candidates = self._sites()
+
+    def first(self, count: int) -> list[Site]:
+        while len(self._found) < count and (site := next(self._candidates, None)):
+            self._found.append(site)
+        return self._found[:count]
+
+    def _sites(self) -> Iterator[Site]:
+        changes = self._changes()
+        moves = self._moves()
+        yield self._site("the spec's values", {}, -1, 1.0)
+        for move, change in zip_longest(moves, changes):
+            if move:
+                yield self._site("the spec's values", {}, *move)
+            if change:
+                try:
+                    self._compiled.program.check.raw(self._arguments(change[1]))
+                    site = self._site(change[0], change[1], 0, 1.0)
+                except (InputError, exact.Unrepresentable):
+                    continue
+                yield site
+
+    def _moves(self) -> list[tuple[int, float]]:
+        """Along the axes: which of the spec's values, and a factor on it."""
+        count = max((len(axis.values) for axis in self._axes), default=0)
+        others = [(index, 1.0) for index in sorted({0, count // 3, count // 2}) if index < count - 1]
+        return [*others[:1], (-1, 1e-9), (-1, 30.0), (0, 0.0), *others[1:]] if count else []
+
+    def _changes(self) -> Iterator[tuple[str, dict[str, float]]]:
+        named = self._scope.named
+        own = {s: float(named[s].value) for s in self.symbols if named[s].is_parameter and named[s].value.is_number}
+        alike = [s for s in own if own[s] and self._scope.unit_of(s) == self._scope.unit_of(next(iter(own)))]
+        if len(alike) > 1:
+            listed, first = ", ".join(s.name for s in alike[:4]) + ", ..." * (len(alike) > 4), own[alike[0]]
+            yield f"{listed} all equal", {s.name: first for s in alike}
+            yield f"{listed} equal to 9 digits", {s.name: first * (1 + 1e-9 * i) for i, s in enumerate(alike)}
+        varied = list(own)[:: max(1, len(own) // _MOST_VARIED)]
+        factors = (1e-9, 1e3, 0.0, 1.1, 0.5)
+        for turn in range(len(factors)):
+            for position, symbol in enumerate(varied):
+                factor = factors[(turn + position) % len(factors)]
+                if (value := float(f"{(own[symbol] or 1e-3) * factor:.12g}")) != own[symbol]:
+                    yield f"{symbol.name} = {value:g}", {symbol.name: value}
+
+    def _arguments(self, parameters: Mapping[str, float]) -> dict[str, Any]:
+        known = self._compiled.program.parameters
+        return {known[name].argument: np.float64(value) for name, value in parameters.items()}
+
+    def _site(self, label: str, parameters: dict[str, float], index: int, factor: float) -> Site:
+        values: dict[sp.Symbol, sp.Expr] = {}
+        along: dict[sp.Symbol, float] = {}
+        point = Point(label, values, lambda expression: self._run(expression, parameters, along))
+        for symbol in self.symbols:
+            given = parameters.get(symbol.name)
+            value = self._scope.named[symbol].value
+            if self._scope.named[symbol].formula:
+                given = float(point.run(value))  # That analysis has its own audit.
+            values[symbol] = point.exact(value) if given is None else exact.rational(given)
+        for axis in self._axes:
+            for symbol, value in axis.at_index(min(index, len(axis.values) - 1)).items():
+                along[symbol] = float(f"{float(point.exact(value)) * factor:.15g}")
+                values[symbol] = exact.rational(along[symbol])
+            label += f", {axis.symbol.name} = {along[axis.symbol]:g}"
+        return Site(Point(label, values, point.run, self._notation), parameters, along)
+
+    def _run(self, expression: sp.Basic, parameters: Mapping[str, float], along: Mapping[sp.Symbol, float]) -> Any:
+        expression = expression.xreplace(self._notation)
+        axis = next((a for a in self._axes if {a.symbol, a.start} & expression.free_symbols), None)
+        if expression not in self._functions:
+            self._functions[expression] = _function(self._compiled, expression, axis)
+        function, names = self._functions[expression]
+        on_axis = {names(symbol): np.float64(value) for symbol, value in along.items()}
+        return function.raw(self._arguments(parameters) | on_axis)
+
+
+def _function(compiled: Compiled, expression: sp.Basic, axis: Axis | None) -> tuple[Any, Any]:
+    module = Module(compiled.scope)
+    name = module.function("value", expression, [], axis, rules=[])
+    return execute(emit(Lowered(module, "", "{}", "None")), compiled.source)[name], module.symbol

@@ -1,0 +1,91 @@
+"""A spec with its emitted module. A cached one loads without SymPy, YAML or Jinja."""
+
+from __future__ import annotations
+
+import linecache
+import math
+import os
+import re
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from resilspec.compiler.read.text import read_source
+from resilspec.runtime.errors import InputError, Source, suggestion
+from resilspec.runtime.program import Program
+from resilspec.runtime.storage import cached, digest, folder_digest, keep, runtime_digest
+
+if TYPE_CHECKING:
+    from resilspec.compiler.read.document import Text
+    from resilspec.compiler.resolve.scope import Scope
+
+EMITTED_MARK = "# Emitted by resilspec."
+_PLAIN_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
+_SPEC_LINE = re.compile(r"^SPEC = Source\(.*\)$", re.MULTILINE)
+
+
+def product_digest() -> str:
+    """Changes with any edit to the compiler or the runtime."""
+    return digest(folder_digest(Path(__file__).parent), runtime_digest())
+
+
+def execute(text: str, source: Source) -> dict[str, Any]:
+    """The names that an emitted module defines, with its errors and data paths tied to this source."""
+    filename = f"<emitted {digest(text)[:12]}>"
+    linecache.cache[filename] = (len(text), None, text.splitlines(keepends=True), filename)
+    names: dict[str, Any] = {"__name__": "emitted", "__file__": str(source.path)}
+    exec(compile(text, filename, "exec"), names)
+    names["SPEC"].path, names["SPEC"].lines = source.path, source.lines
+    return names
+
+
+class Compiled:
+    def __init__(self, path: str | Path, text: str | None = None) -> None:
+        """`text` is a module emitted earlier, to be used in place of the cache's."""
+        self.source = read_source(path)
+        self.text = text or self._cached_text()
+        self.program: Program = execute(self.text, self.source)["PROGRAM"]
+
+    @property
+    def cache_key(self) -> str:
+        return "modules/" + digest(product_digest(), self.source.path.name, "\n".join(self.source.lines))
+
+    def _cached_text(self) -> str:
+        if stored := cached(self.cache_key):
+            return stored.decode()
+        text = self.fresh_text()
+        keep(self.cache_key, text.encode())
+        return text
+
+    @cached_property
+    def scope(self) -> Scope:
+        from resilspec.compiler import driver
+
+        return driver.derive(self.source)
+
+    def fresh_text(self) -> str:
+        from resilspec.compiler import driver
+
+        return driver.module_text(self.scope)
+
+    def text_for(self, folder: Path) -> str:
+        """The module as it must read in that folder to find the spec's data."""
+        way = Path(os.path.relpath(self.source.path.parent.resolve() / self.source.path.name, folder.resolve()))
+        return _SPEC_LINE.sub(lambda _: f"SPEC = Source(Path(__file__).parent / {way.as_posix()!r})", self.text, 1)
+
+    def is_text(self, text: str) -> bool:
+        """Whether this is what the spec compiles to now, wherever it was put."""
+        return _SPEC_LINE.sub("", text, 1) == _SPEC_LINE.sub("", self.fresh_text(), 1)
+
+    def setting(self, name: str, written: str | Text) -> float:
+        """A value written for a parameter, with or without a unit, as a number of the parameter's units."""
+        at = getattr(written, "at", None) or Source(f"value of {name}", [written]).at(1)
+        if name not in self.program.parameters:
+            cause = f"{self.source.path} has no parameter '{name}'{suggestion(name, self.program.parameters)}"
+            raise InputError(getattr(name, "at", None), cause)
+        if _PLAIN_NUMBER.fullmatch(written.strip()) and math.isfinite(float(written)):
+            return float(written)
+        from resilspec.compiler.read.document import Text
+        from resilspec.compiler.resolve.values import setting
+
+        return setting(self.scope, name, Text(written, at))

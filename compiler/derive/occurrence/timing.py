@@ -1,0 +1,40 @@
+"""What `occurrence` needs to know of its subject, under one set of rates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from resilspec.compiler.derive.derivation import Paper
+from resilspec.compiler.derive.evidence import Point
+
+
+@dataclass(frozen=True)
+class Measure:
+    value: sp.Expr
+    """As it is evaluated."""
+    formula: Callable[[], sp.Expr] | None
+    reference: Callable[[Point], Any]
+    written: str = ""
+    why: str = ""
+
+    def closed_form(self) -> sp.Expr:
+        return self.formula() if self.formula else self.value
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Measures of the time at which the subject happens. They are functions of the axis's `t` and start."""
+
+    probability: Measure
+    density: Measure
+    increment: Measure
+    """The probability between the start and t."""
+    eventual: Measure
+    mode: Measure
+    time_at: Callable[[sp.Expr], Measure] | None
+    """When the recovery rate falls to a level, if it falls steadily."""
+    method: str
+    """How the references are computed."""
+    paper: Callable[[], Paper]

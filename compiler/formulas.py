@@ -1,0 +1,28 @@
+"""Closed forms for users: in plain symbols, with other analyses' outputs written out."""
+
+from typing import Any
+
+import sympy as sp
+
+from resilspec.compiler.derive.derivation import substituted
+from resilspec.compiler.nodes import spelled_out
+from resilspec.compiler.resolve.scope import Scope
+
+
+def composed(scope: Scope, expression: sp.Basic, through_parameters: bool = False) -> sp.Basic:
+    """The expression in parameters alone; or, `through_parameters`, in those that follow from no others."""
+    for symbol, named in reversed(scope.named.items()):
+        from_output = any(scope.value(s) is None or scope.named[s].formula for s in named.value.free_symbols)
+        is_derived = from_output or (through_parameters and not named.value.is_number)
+        if (named.formula or is_derived) and symbol in expression.free_symbols:
+            expression = substituted(expression, {symbol: named.formula() if named.formula else named.value})
+    return expression
+
+
+def formula(scope: Scope, analysis: str, output: str) -> Any:
+    def plain(expression: sp.Basic) -> sp.Basic:
+        whole = spelled_out(composed(scope, expression))
+        return whole.xreplace({s: sp.Symbol(s.name) for s in whole.free_symbols})
+
+    found = scope.meanings("analyses")[analysis].output(output, analysis, None).closed_form()
+    return {key: plain(value) for key, value in found.items()} if isinstance(found, dict) else plain(found)

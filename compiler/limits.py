@@ -1,0 +1,19 @@
+"""Sizes past which a spec is refused. docs/limits.md states them for users."""
+
+SPEC_BYTES = 1_000_000
+YAML_DEPTH = 30
+YAML_VALUES = 200_000
+"""With every alias expanded."""
+NAME_LENGTH = 100
+EXPRESSION_LENGTH = 10_000
+EXPRESSION_DEPTH = 50
+EXPRESSION_SIZE = 20_000
+"""Operations in an expression, with the named expressions in it written out."""
+NUMBER_DIGITS = 100
+LARGEST_EXPONENT = 300
+"""A number other than 0 lies between 10 to the minus this and 10 to this."""
+REFERENCE_DEPTH = 200
+CHAIN_LENGTH = 100
+AXIS_LENGTH = 10_000
+SYMPY_SECONDS = 5.0
+"""Processor time for one search for a closed form or a proof, after which a numerical method takes over."""

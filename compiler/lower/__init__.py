@@ -1,0 +1,1 @@
+"""From outputs to plain assignments: stable forms, shared subexpressions, and names."""

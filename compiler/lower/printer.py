@@ -1,0 +1,246 @@
+"""A SymPy expression as NumPy source, with each repeated part computed once."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from enum import IntEnum
+from fractions import Fraction
+from functools import reduce
+from typing import Any, Protocol
+
+import sympy as sp
+from sympy.functions.elementary.piecewise import ExprCondPair
+
+from resilspec.compiler.lower.names import TEMPORARY
+from resilspec.compiler.lower.stable import balanced
+from resilspec.compiler.nodes import NUMPY_FUNCTIONS, RUNTIME_FUNCTIONS, Body, Call, Data, Field, Special
+from resilspec.runtime import special
+from resilspec.runtime.errors import Place
+
+_LONGEST_INLINE = 240
+_LONGEST_CHAIN = 40
+_LONGEST_INLINE_TABLE = 12
+
+
+class Binding(IntEnum):
+    OR, AND, SUM, PRODUCT, SIGN, POWER, ATOM = range(1, 8)
+    COMPARISON = 0
+
+
+Source = tuple[str, Binding]
+
+
+class Surroundings(Protocol):
+    """The module that a block of code stands in."""
+
+    def symbol(self, symbol: sp.Symbol) -> str: ...
+    def imported(self, function: Callable[..., Any]) -> str: ...
+    def helper(self, node: Call | Body) -> tuple[str, list[sp.Basic]]: ...
+    def table(self, values: sp.Tuple) -> str: ...
+
+
+def is_elementwise(function: Callable[..., Any]) -> bool:
+    return getattr(function, "is_elementwise", False)
+
+
+def is_kernel(part: sp.Basic) -> bool:
+    return isinstance(part, Call) and hasattr(part.function, "__wrapped__")
+
+
+def literal(value: Any) -> str:
+    if isinstance(value, Place):
+        return f"SPEC.at({value.line}, {value.column})"
+    if isinstance(value, str):
+        text = repr(str(value))
+        return text if '"' in value or "'" in value else f'"{text[1:-1]}"'
+    if isinstance(value, tuple):
+        return bracketed(map(literal, value))
+    if not isinstance(value, int | float | None):
+        raise TypeError(f"{value!r} cannot stand in emitted code")
+    return {"nan": "np.nan", "inf": "np.inf", "-inf": "-np.inf"}.get(repr(value), repr(value))
+
+
+def bracketed(items: Iterable[str]) -> str:
+    items = list(items)
+    return f"({', '.join(items)}{',' if len(items) == 1 else ''})"
+
+
+class Block:
+    """The statements of one function. `roots` are all the expressions that it will print."""
+
+    def __init__(self, module: Surroundings, roots: Iterable[sp.Basic], known: Mapping[sp.Basic, str] = {}) -> None:
+        self.module = module
+        self.statements: list[str] = []
+        self.is_traceable = True
+        self._known = dict(known)
+        self._uses: Counter[sp.Basic] = Counter()
+        self._temporaries = 0
+        for root in roots:
+            self._count(root)
+
+    def _count(self, part: sp.Basic) -> None:
+        self._uses[part] += 1
+        if self._uses[part] == 1 and not (part in self._known or isinstance(part, Body) or is_kernel(part)):
+            for operand in part.args:
+                self._count(operand)
+
+    def text(self, part: sp.Basic, at_least: Binding = Binding.COMPARISON) -> str:
+        text, binding = self._source(part)
+        return text if binding >= at_least else f"({text})"
+
+    def _source(self, part: sp.Basic) -> Source:
+        if part not in self._known:
+            text, binding = self._written(part)
+            is_plain = not part.args or (-part).is_Atom if isinstance(part, sp.Expr) else isinstance(part, sp.Tuple)
+            if is_plain or not part.args or (self._uses[part] < 2 and len(text) <= _LONGEST_INLINE):
+                return text, binding
+            self._known[part] = self._named(text)
+        return self._known[part], Binding.ATOM
+
+    def _named(self, text: str) -> str:
+        self._temporaries += 1
+        self.statements.append(f"{TEMPORARY}{self._temporaries} = {text}")
+        return f"{TEMPORARY}{self._temporaries}"
+
+    def _written(self, part: Any) -> Source:
+        if isinstance(part, Data):
+            return self.module.imported(part.value) if callable(part.value) else literal(part.value), Binding.ATOM
+        if part.is_Symbol:
+            return self.module.symbol(part), Binding.ATOM
+        if part is sp.true or part is sp.false:
+            return f"np.{bool(part)}_", Binding.ATOM
+        if isinstance(part, sp.Tuple):
+            if len(part) > _LONGEST_INLINE_TABLE and all(p.is_Atom and not p.is_Symbol for p in sp.flatten(part)):
+                return self.module.table(part), Binding.ATOM
+            return bracketed(map(self.text, part)), Binding.ATOM
+        if isinstance(part, sp.Expr) and not part.args:
+            return _number(part)
+        if is_kernel(part) or isinstance(part, Body):
+            self.is_traceable = False
+            name, constants = self.module.helper(part)
+            if isinstance(part, Body):
+                return f"Expression({', '.join([name, *map(self.text, constants)])})", Binding.ATOM
+            return self._applied(name, constants)
+        for kind, method in self._METHODS:
+            if isinstance(part, kind):
+                source: Source = method(self, part)
+                return source
+        if type(part) in NUMPY_FUNCTIONS:
+            return self._applied(f"np.{NUMPY_FUNCTIONS[type(part)]}", part.args)
+        return self._runtime(part.kernel if isinstance(part, Special) else RUNTIME_FUNCTIONS[type(part)], part.args)
+
+    def _applied(self, name: str, operands: Iterable[sp.Basic]) -> Source:
+        return f"{name}({', '.join(map(self.text, operands))})", Binding.ATOM
+
+    def _runtime(self, function: Callable[..., Any], operands: Iterable[sp.Basic]) -> Source:
+        self.is_traceable &= is_elementwise(function)
+        return self._applied(self.module.imported(function), operands)
+
+    def call(self, part: Call) -> Source:
+        self.is_traceable &= is_elementwise(part.function)
+        names, operands = part.args[1].value, [self.text(operand) for operand in part.args[2:]]
+        labels = [""] * (len(operands) - len(names)) + [f"{name}=" for name in names]
+        listed = ", ".join(label + operand for label, operand in zip(labels, operands, strict=True))
+        return f"{self.module.imported(part.function)}({listed})", Binding.ATOM
+
+    def _field(self, part: Field) -> Source:
+        whole, key = self.text(part.args[0], Binding.ATOM), part.args[1].value
+        return f"{whole}.{key}" if isinstance(key, str) else f"{whole}[{key}]", Binding.ATOM
+
+    def _joined(self, first: str, rest: list[str]) -> str:
+        """Python's own compiler recurses along a chain of operators, so a long one is cut up."""
+        while len(rest) > _LONGEST_CHAIN:
+            first, rest = self._named(first + "".join(rest[:_LONGEST_CHAIN])), rest[_LONGEST_CHAIN:]
+        return first + "".join(rest)
+
+    def _sum(self, part: sp.Add) -> Source:
+        first, *others = sorted(part.args, key=lambda term: term.as_coeff_Mul()[0].is_negative is True)
+        rest = [
+            f" - {self.text(-term, Binding.PRODUCT)}"
+            if term.as_coeff_Mul()[0].is_negative and self._uses[term] < 2
+            else f" + {self.text(term, Binding.PRODUCT)}"
+            for term in others
+        ]
+        return self._joined(self.text(first, Binding.SUM), rest), Binding.SUM
+
+    def _product(self, part: sp.Expr) -> Source:
+        coefficient, rest = part.as_coeff_Mul()
+        above, below = ([abs(coefficient)] if abs(coefficient) != 1 else []), []
+        if coefficient.is_Rational and abs(coefficient.p) == 1 < coefficient.q < 10**6:
+            above, below = [], [sp.Integer(coefficient.q)]
+        for factor in sp.Mul.make_args(rest):
+            if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
+                below.append(sp.Pow(factor.base, -factor.exp, evaluate=factor.exp == -1))
+            else:
+                above.append(factor)
+        # Dividing as it goes keeps a long product of ratios from overflowing.
+        steps = [f" * {self.text(factor, Binding.POWER)}" for factor in above[1:]]
+        for position, factor in enumerate(below):
+            steps.insert(2 * position + 1, f" / {self.text(factor, Binding.POWER)}")
+        first = self.text(above[0], Binding.POWER if coefficient < 0 else Binding.PRODUCT) if above else "1"
+        return self._joined("-" * bool(coefficient < 0) + first, steps), Binding.PRODUCT
+
+    def _power(self, part: sp.Pow) -> Source:
+        if part.exp.is_Number and part.exp < 0:
+            return self._product(part)
+        if part.exp == sp.S.Half:
+            return self._applied("np.sqrt", [part.base])
+        return f"{self.text(part.base, Binding.ATOM)} ** {self.text(part.exp, Binding.ATOM)}", Binding.POWER
+
+    def _folded(self, texts: list[str], pattern: str) -> Source:
+        def fold(inner: str, outer: str) -> str:
+            return pattern.format(outer, self._named(inner) if len(inner) > _LONGEST_INLINE else inner)
+
+        return reduce(fold, reversed(texts)), Binding.ATOM
+
+    def _extreme(self, part: sp.Expr) -> Source:
+        name = "minimum" if isinstance(part, sp.Min) else "maximum"
+        return self._folded([self.text(operand) for operand in part.args], f"np.{name}({{}}, {{}})")
+
+    def _cases(self, part: sp.Basic) -> Source:
+        cases = [(part.args[1], part.args[0]), (part.args[2], sp.true)] if isinstance(part, sp.ITE) else part.args
+        *chosen, (last, _) = cases if cases[-1][1] is sp.true else [*cases, ExprCondPair(sp.nan, True)]
+        texts = [f"{self.text(condition)}, {self.text(value)}" for value, condition in chosen]
+        return self._folded([*texts, self.text(last)], "np.where({}, {})")
+
+    def _relation(self, part: sp.Rel) -> Source:
+        (left, right), sign = balanced(part), part.rel_op
+        if left == 0 or right == 0:
+            return (
+                f"{self.text(left, Binding.SUM)} {sign} {self.text(right, Binding.SUM)}",
+                Binding.COMPARISON,
+            )
+        if sign in ("==", "!="):
+            text, _ = self._runtime(special.equal, [left, right])
+            return (text, Binding.ATOM) if sign == "==" else (f"~{text}", Binding.SIGN)
+        return self._runtime(
+            special.at_most if "=" in sign else special.below, [left, right][:: 1 if "<" in sign else -1]
+        )
+
+    def _logic(self, part: sp.Basic) -> Source:
+        if isinstance(part, sp.Not):
+            return self._applied("np.logical_not", part.args)
+        sign, binding = ("&", Binding.AND) if isinstance(part, sp.And) else ("|", Binding.OR)
+        first, *rest = (self.text(operand, Binding.SUM) for operand in part.args)
+        return self._joined(first, [f" {sign} {text}" for text in rest]), binding
+
+    _METHODS: tuple[tuple[Any, Any], ...] = (
+        (Call, call),
+        (Field, _field),
+        (sp.Add, _sum),
+        (sp.Mul, _product),
+        (sp.Pow, _power),
+        ((sp.Min, sp.Max), _extreme),
+        ((sp.Piecewise, sp.ITE), _cases),
+        (sp.Rel, _relation),
+        ((sp.And, sp.Or, sp.Not), _logic),
+    )
+
+
+def _number(number: sp.Expr) -> Source:
+    names = {sp.pi: "np.pi", sp.E: "np.e", sp.EulerGamma: "np.euler_gamma", sp.zoo: "np.nan"}
+    text = names.get(number) or literal(float(number))
+    if number.is_Rational and max(abs(number.p), number.q) < 10**6 and Fraction(text) != Fraction(number.p, number.q):
+        return f"{number.p} / {number.q}", Binding.PRODUCT
+    return text, Binding.SIGN if text.startswith("-") else Binding.ATOM

@@ -1,0 +1,216 @@
+"""What a formula can hold beside SymPy's own mathematics: special functions, and calls to the runtime.
+
+All are SymPy objects, so substitution and the search for symbols go straight through them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import sympy as sp
+from sympy.codegen.cfunctions import expm1, log1p
+from sympy.functions.elementary.piecewise import ExprCondPair
+from sympy.logic.boolalg import BooleanAtom
+
+from resilspec.runtime import special
+
+
+def symbol(name: str) -> sp.Symbol:
+    return sp.Symbol(name, real=True)
+
+
+def own_symbol(name: str, **assumptions: bool) -> sp.Symbol:
+    """A symbol of the compiler's own, which equals none that stands for a user's name."""
+    return sp.Symbol(name, **({"real": True, "own": True} | assumptions))
+
+
+class Data(sp.AtomicExpr):
+    """A Python constant: text, a whole number, None, a `Place`, a runtime function, or a tuple of them."""
+
+    is_commutative = True
+
+    def __new__(cls, value: Any) -> Any:
+        self = sp.AtomicExpr.__new__(cls)
+        self.value = value
+        return self
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (self._label(), id(getattr(self.value, "source", None)))
+
+    def _label(self) -> str:
+        if callable(self.value):
+            return f"{self.value.__module__}.{self.value.__qualname__}"
+        return f"{self.value.line}:{self.value.column}" if hasattr(self.value, "line") else repr(self.value)
+
+    def _sympystr(self, printer: Any) -> str:
+        return self._label().removeprefix("resilspec.runtime.")
+
+
+class _Node(sp.Expr):
+    is_commutative = True
+    is_number = False
+
+    def _eval_evalf(self, precision: int) -> None:
+        return None
+
+
+class Call(_Node):
+    """A call to the runtime. Its arguments are the function, a tuple of names for the last values, and them."""
+
+    @property
+    def function(self) -> Any:
+        return self.args[0].value
+
+    def _sympystr(self, printer: Any) -> str:
+        shown = [a for a in self.args[2:] if not (isinstance(a, Data) and hasattr(a.value, "line"))]
+        return f"{self.function.__name__}({', '.join(map(printer._print, shown))})"
+
+
+class Field(_Node):
+    """An attribute (by name) or an item (by number) of a call's result."""
+
+    def _sympystr(self, printer: Any) -> str:
+        whole, key = printer._print(self.args[0]), self.args[1].value
+        return f"{whole}.{key}" if isinstance(key, str) else f"{whole}[{key}]"
+
+
+class Body(_Node):
+    """An expression as a function of some variables. The runtime receives it as an `Expression`."""
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return set(self.args[2].free_symbols) - set(self.args[1])
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"Lambda({printer._print(self.args[1])}, {printer._print(self.args[2])})"
+
+
+def node(value: Any) -> sp.Basic:
+    """SymPy objects and floats are numbers to the runtime; a Python int stays an int."""
+    if isinstance(value, sp.Basic):
+        return value
+    if isinstance(value, tuple | list):
+        return sp.Tuple(*map(node, value))
+    return sp.Float(value) if isinstance(value, float) else Data(value)
+
+
+def call(function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Call:
+    """`function` is a top-level function of the runtime, as a rule an `@elementwise` or a `@kernel` one."""
+    return Call(Data(function), Data(tuple(named)), *map(node, (*arguments, *named.values())))
+
+
+def field(whole: sp.Expr, *keys: str | int) -> sp.Expr:
+    for key in keys:
+        whole = Field(whole, Data(key))
+    return whole
+
+
+def body(name: str, variables: Sequence[sp.Symbol], value: Any) -> Body:
+    """`value` is a number, a condition, or a tuple of them. `name` names the emitted function."""
+    return Body(Data(str(name)), sp.Tuple(*variables), node(value))
+
+
+class Special(sp.Function):
+    """A function with a plain definition, which the runtime computes in a better way."""
+
+    kernel: ClassVar[Any]
+
+    def definition(self) -> sp.Expr:
+        raise NotImplementedError
+
+    def _eval_is_real(self) -> bool:
+        return True
+
+    def _eval_evalf(self, precision: int) -> Any:
+        return self.definition()._eval_evalf(precision + 200) if self.is_number else None
+
+    def _eval_derivative(self, variable: sp.Symbol) -> sp.Expr:
+        return self.definition().diff(variable)
+
+
+class NormalCdf(Special):
+    kernel = staticmethod(special.normal_cdf)
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> Any:
+        return {sp.oo: sp.S.One, -sp.oo: sp.S.Zero, sp.S.Zero: sp.S.Half, sp.nan: sp.nan}.get(x)
+
+    def definition(self) -> sp.Expr:
+        return sp.erfc(-self.args[0] / sp.sqrt(2)) / 2
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return rf"\Phi{f'^{{{exp}}}' if exp else ''}\left({printer._print(self.args[0])}\right)"
+
+
+class Annuity(Special):
+    """The present value of 1 at the end of each year: Annuity(rate, years)."""
+
+    kernel = staticmethod(special.annuity)
+
+    @classmethod
+    def eval(cls, rate: sp.Expr, years: sp.Expr) -> Any:
+        if rate.is_Rational and years.is_Integer and rate > -1 and abs(years) * rate.q.bit_length() < 4000:
+            return (1 - (1 + rate) ** -years) / rate if rate else years
+        return years if rate == 0 else None
+
+    def definition(self) -> sp.Expr:
+        rate, years = self.args
+        return sp.Piecewise((years, sp.Eq(rate, 0)), ((1 - (1 + rate) ** -years) / rate, True))
+
+
+class Expm1Ratio(Special):
+    """(exp(x) - 1) / x, and 1 at 0."""
+
+    kernel = staticmethod(special.expm1_ratio)
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> Any:
+        return sp.S.One if x == 0 else None
+
+    def definition(self) -> sp.Expr:
+        (x,) = self.args
+        return sp.Piecewise((1, sp.Eq(x, 0)), ((sp.exp(x) - 1) / x, True))
+
+
+def spelled_out(expression: sp.Basic) -> sp.Basic:
+    """The expression with each special function replaced by its definition."""
+    while expression.has(Special):
+        expression = expression.replace(lambda e: isinstance(e, Special), lambda e: e.definition())
+    return expression
+
+
+NUMPY_FUNCTIONS: dict[Any, str] = {
+    **{getattr(sp, n): n for n in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "floor", "sign")},
+    **{sp.asin: "arcsin", sp.acos: "arccos", sp.atan: "arctan", sp.Abs: "abs", sp.ceiling: "ceil"},
+    **{expm1: "expm1", log1p: "log1p"},
+}
+RUNTIME_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    sp.erf: special.erf,
+    sp.erfc: special.erfc,
+    sp.gamma: special.gamma,
+    sp.lowergamma: special.lower_gamma,
+    sp.uppergamma: special.upper_gamma,
+}
+_STRUCTURE = (
+    sp.Add,
+    sp.Mul,
+    sp.Pow,
+    sp.Min,
+    sp.Max,
+    sp.Piecewise,
+    ExprCondPair,
+    sp.Tuple,
+    sp.Atom,
+    _Node,
+    Special,
+)
+_CONDITIONS = (sp.Rel, sp.And, sp.Or, sp.Not, sp.ITE, BooleanAtom)
+
+
+def is_computable(expression: sp.Basic) -> bool:
+    """Whether it can be emitted: SymPy's integrals and solutions sometimes hold functions that cannot."""
+    return not expression.has(sp.I, sp.zoo) and all(
+        isinstance(part, _STRUCTURE + _CONDITIONS) or type(part) in NUMPY_FUNCTIONS | RUNTIME_FUNCTIONS
+        for part in sp.preorder_traversal(expression)
+    )

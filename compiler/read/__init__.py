@@ -1,0 +1,1 @@
+"""Text to trees, with positions: YAML, and the expressions inside it."""

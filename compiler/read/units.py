@@ -1,0 +1,170 @@
+"""The units that a spec may use, with exact factors. The tests hold them against Pint, which is slow to load."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+
+from resilspec.runtime.errors import InputError, Place, suggestion
+
+_FOOT, _GALLON = Fraction("0.3048"), Fraction("0.003785411784")
+_DAY = 86_400
+_YEAR = Fraction("365.25") * _DAY
+_ACRE = 43_560 * _FOOT**2
+_POUND, _GRAVITY = Fraction("0.45359237"), Fraction("9.80665")
+_POUND_FORCE = _POUND * _GRAVITY
+
+QUANTITIES: dict[str, tuple[dict[str, int], dict[str, Any]]] = {
+    "time": (
+        {"time": 1},
+        {
+            "s sec second seconds": 1,
+            "min minute minutes": 60,
+            "h hr hour hours": 3600,
+            "day days d": _DAY,
+            "week weeks wk": 7 * _DAY,
+            "month months mo": _YEAR / 12,
+            "yr yrs year years": _YEAR,
+        },
+    ),
+    "length": (
+        {"length": 1},
+        {
+            "m metre metres meter meters": 1,
+            "mm": "1e-3",
+            "cm": "1e-2",
+            "km": 1000,
+            "inch inches in": _FOOT / 12,
+            "ft foot feet": _FOOT,
+            "yd": 3 * _FOOT,
+            "mi mile miles": 5280 * _FOOT,
+        },
+    ),
+    "area": ({"length": 2}, {"m2": 1, "ha": 10**4, "km2": 10**6, "ft2": _FOOT**2, "acre acres": _ACRE}),
+    "volume": (
+        {"length": 3},
+        {
+            "m3": 1,
+            "L l litre litres liter liters": "1e-3",
+            "ML Ml": 1000,
+            "GL": 10**6,
+            "Mm3 MCM hm3": 10**6,
+            "km3 BCM": 10**9,
+            "ft3": _FOOT**3,
+            "yd3": 27 * _FOOT**3,
+            "gal": _GALLON,
+            "Mgal MG": 10**6 * _GALLON,
+            "acre_ft acre_feet AF af": _ACRE * _FOOT,
+            "TAF kaf": 1000 * _ACRE * _FOOT,
+            "MAF": 10**6 * _ACRE * _FOOT,
+        },
+    ),
+    "flow": (
+        {"length": 3, "time": -1},
+        {
+            "cms cumec cumecs": 1,
+            "cfs": _FOOT**3,
+            "gpm": _GALLON / 60,
+            "MGD mgd": 10**6 * _GALLON / _DAY,
+            "MLD": Fraction(1000, _DAY),
+        },
+    ),
+    "speed": ({"length": 1, "time": -1}, {"mph": 5280 * _FOOT / 3600, "knot knots": Fraction(1852, 3600)}),
+    "mass": ({"mass": 1}, {"kg": 1, "g": "1e-3", "mg": "1e-6", "tonne tonnes": 1000, "lb": _POUND}),
+    "force": (
+        {"mass": 1, "length": 1, "time": -2},
+        {"N": 1, "kN": 1000, "MN": 10**6, "lbf": _POUND_FORCE, "kip": 1000 * _POUND_FORCE},
+    ),
+    "pressure": (
+        {"mass": 1, "length": -1, "time": -2},
+        {
+            "Pa": 1,
+            "kPa": 1000,
+            "MPa": 10**6,
+            "GPa": 10**9,
+            "bar": 10**5,
+            "psi": _POUND_FORCE * 144 / _FOOT**2,
+        },
+    ),
+    "energy": (
+        {"mass": 1, "length": 2, "time": -2},
+        {"J": 1, "kJ": 1000, "MJ": 10**6, "kWh": "3.6e6", "MWh": "3.6e9", "GWh": "3.6e12"},
+    ),
+    "power": ({"mass": 1, "length": 2, "time": -3}, {"W": 1, "kW": 1000, "MW": 10**6, "GW": 10**9}),
+    **{f"sum in {code}": ({code: 1}, {code: 1, f"k{code}": 1000, f"M{code}": 10**6}) for code in ("USD", "EUR", "GBP")},
+    "pure number": ({}, {"percent": "1e-2"}),
+}
+"""For each quantity: its dimension, and its units' spellings with their size in SI units."""
+
+_SPELLINGS = {name: names.split()[0] for _, units in QUANTITIES.values() for names in units for name in names.split()}
+_DEFINITIONS = {
+    names.split()[0]: (dimension, sp.Rational(Fraction(size)))
+    for dimension, units in QUANTITIES.values()
+    for names, size in units.items()
+}
+TIME_UNITS = frozenset(name for names in QUANTITIES["time"][1] for name in names.split())
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A product of named units, each to a power."""
+
+    powers: tuple[tuple[str, Fraction], ...] = ()
+
+    def __mul__(self, other: Unit) -> Unit:
+        total: dict[str, Fraction] = dict(self.powers)
+        for name, power in other.powers:
+            total[name] = total.get(name, Fraction(0)) + power
+        return Unit(tuple((name, power) for name, power in sorted(total.items()) if power))
+
+    def __pow__(self, exponent: int | Fraction) -> Unit:
+        return Unit(tuple((name, power * exponent) for name, power in self.powers if exponent))
+
+    def __truediv__(self, other: Unit) -> Unit:
+        return self * other**-1
+
+    def __bool__(self) -> bool:
+        return bool(self.powers)
+
+    def __str__(self) -> str:
+        def written(name: str, power: Fraction) -> str:
+            return name if power == 1 else f"{name}^{power}" if power.denominator == 1 else f"{name}^({power})"
+
+        above = "*".join(written(name, power) for name, power in self.powers if power > 0)
+        below = "".join(f"/{written(name, -power)}" for name, power in self.powers if power < 0)
+        return (above or "1") + below if self else ""
+
+    @property
+    def size(self) -> sp.Expr:
+        """In SI units, exactly."""
+        return sp.Mul(*(_DEFINITIONS[name][1] ** sp.Rational(power) for name, power in self.powers))
+
+    @property
+    def dimension(self) -> dict[str, Any]:
+        total: Counter[str] = Counter()
+        for name, power in self.powers:
+            total.update({base: count * power for base, count in _DEFINITIONS[name][0].items()})
+        return {base: power for base, power in total.items() if power}
+
+    def described(self) -> str:
+        """As a message names it: `a flow (cfs)`."""
+        kinds = {"rate": {"time": -1}} | {kind: dimension for kind, (dimension, _) in QUANTITIES.items()}
+        kind = next((kind for kind, dimension in kinds.items() if dimension == self.dimension), "quantity")
+        return f"{'an' if kind[0] in 'ae' else 'a'} {kind}" + (f" ({self})" if self else "")
+
+
+ONE = Unit()
+
+
+def is_unit(name: str) -> bool:
+    return name in _SPELLINGS
+
+
+def unit_named(name: str, at: Place | None = None) -> Unit:
+    if name not in _SPELLINGS:
+        raise InputError(at, f"'{name}' is not a known unit{suggestion(name, _SPELLINGS)}")
+    return Unit(((_SPELLINGS[name], Fraction(1)),))

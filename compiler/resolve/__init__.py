@@ -1,0 +1,1 @@
+"""Names, units and references: from entries to what they mean, as SymPy expressions."""

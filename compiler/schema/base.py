@@ -1,0 +1,238 @@
+"""What all schemas are made of, and their errors in users' words."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    PrivateAttr,
+    TypeAdapter,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError
+
+from resilspec.compiler.read.document import Entries, Items, Text
+from resilspec.runtime.errors import Place, Problem, suggestion
+
+M = TypeVar("M", bound="Block")
+T = TypeVar("T")
+
+
+def refuse(cause: str, at: Place | None = None) -> PydanticCustomError:
+    """What a validator raises. Without `at`, the error points at the value being validated."""
+    return PydanticCustomError("refused", "{cause}", {"cause": cause, "at": at})
+
+
+def _text(wanted: str) -> PlainValidator:
+    def validate(node: Any) -> Text:
+        if node is None:
+            raise refuse(f"{wanted} is missing here")
+        if not isinstance(node, Text):
+            raise refuse(f"expected {wanted}, but found {'a list' if isinstance(node, list) else 'a mapping'}")
+        return node
+
+    return PlainValidator(validate)
+
+
+Value = Annotated[Text, _text("a value"), WithJsonSchema({"type": ["number", "string"], "title": "value"})]
+"""A number, a number with a unit, or an expression."""
+Name = Annotated[Text, _text("a name"), WithJsonSchema({"type": ["string", "integer"], "title": "name"})]
+Words = Annotated[Text, _text("text"), WithJsonSchema({"type": ["string", "number"], "title": "text"})]
+
+
+def _listed(node: Any) -> Any:
+    return node if isinstance(node, list) else [node]
+
+
+def _one_or_more(item: Any) -> Any:
+    one = TypeAdapter(item).json_schema()
+    return WithJsonSchema({"anyOf": [one, {"type": "array", "items": one, "minItems": 1}]})
+
+
+Values = Annotated[tuple[Value, ...], Field(min_length=1), BeforeValidator(_listed), _one_or_more(Value)]
+"""One value or a list of them. `Block.is_list` tells which was written."""
+Names = Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(_listed), _one_or_more(Name)]
+
+
+class Block(BaseModel):
+    """A mapping with fixed keys. The docstrings of the class and its fields are the users' reference."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True, protected_namespaces=()
+    )
+    shorthand: ClassVar[str | None] = None
+    """The key that a lone value stands for, if one may be written in place of the mapping."""
+    _node: Any = PrivateAttr(default=None)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _located(cls, node: Any, validate: Any) -> Any:
+        if isinstance(node, Text) and cls.shorthand:
+            entries = Entries({Text(cls.shorthand, node.at): node})
+            entries.at, node = node.at, entries
+        if not isinstance(node, Entries):
+            keys = ", ".join(cls.keys_known())
+            raise refuse(f"expected a mapping here, with keys among: {keys}")
+        block = validate(node)
+        block._node = node
+        block.check()
+        return block
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> Any:
+        schema = handler(core_schema)
+        if cls.shorthand:
+            handler.resolve_ref_schema(schema)["type"] = ["object", "number", "string"]
+        return schema
+
+    @classmethod
+    def keys_known(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    def check(self) -> None:
+        """Raises `refuse(...)` for a combination of keys that has no meaning."""
+
+    @property
+    def at(self) -> Place:
+        place: Place = self._node.at
+        return place
+
+    def place_of(self, key: str) -> Place:
+        """Where a key's value is written, or else where the mapping is."""
+        return getattr(self._node.get(key), "at", self.at)
+
+    def is_list(self, key: str) -> bool:
+        return isinstance(self._node.get(key), list)
+
+    def one_of(self, *keys: str) -> str:
+        """The one key among these that is given."""
+        given = [key for key in keys if self._node.get(key) is not None]
+        if len(given) != 1:
+            found = f", not {' and '.join(given)} together" if given else ""
+            raise refuse(f"give one of: {', '.join(keys)}{found}", self.at)
+        return given[0]
+
+
+class Entry(Block):
+    """A named thing in a spec. A subclass that sets `section` is that section's schema."""
+
+    section: ClassVar[str]
+    handler: ClassVar[str]
+    """`module:function` under `resilspec.compiler`, loaded on first use: (scope, name, entry) -> meaning."""
+    in_expressions: ClassVar[bool] = False
+    """Whether expressions refer to it, so that its name must be a plain word."""
+
+    description: Words | None = None
+    """What this is, for readers of the audit and the report."""
+    source: Words | None = None
+    """Where its figures come from."""
+
+
+class Analysis(Entry):
+    """A subclass that narrows `kind` to one word is that kind's schema. Its handler gives a `Derivation`."""
+
+    section = "analyses"
+    kind: str
+
+
+class Relation(Entry):
+    """An item of a section that is a list of unnamed things. Its handler takes (scope, entries)."""
+
+
+def validated(schema: type[M], node: Any, at: Place, problems: list[Problem]) -> M | None:
+    """The block, or None. Unknown keys are reported and then passed over, so that later checks still run."""
+    try:
+        return schema.model_validate(node)
+    except ValidationError as error:
+        errors = error.errors(include_url=False)
+    problems += _problems(schema, node, at, errors)
+    if any(e["type"] != "extra_forbidden" for e in errors):
+        return None
+    try:
+        return schema.model_validate(_without(node, [e["loc"] for e in errors]))
+    except ValidationError:
+        return None
+
+
+def _without(node: Any, paths: list[tuple[Any, ...]]) -> Any:
+    if not paths or not isinstance(node, Entries | Items):
+        return node
+    pairs = node.items() if isinstance(node, Entries) else enumerate(node)
+    kept = {k: _without(v, [p[1:] for p in paths if p[0] == k]) for k, v in pairs if (k,) not in paths}
+    copy: Any = Entries(kept) if isinstance(node, Entries) else Items(kept.values())  # type: ignore[arg-type]
+    copy.at = node.at
+    return copy
+
+
+def _problems(schema: type[Block], root: Any, at: Place, errors: list[Any]) -> Iterator[Problem]:
+    offered: set[tuple[Any, ...]] = set()
+    for error in sorted(errors, key=lambda e: e["type"] != "extra_forbidden"):
+        path, context = error["loc"], error.get("ctx", {})
+        place, key = _place(root, path, at), path[-1] if path else ""
+        if error["type"] == "extra_forbidden":
+            known = _block_at(schema, path[:-1]).keys_known()
+            hint = suggestion(str(key), known)
+            offered.add((*path[:-1], *re.findall("'(.*)'", hint)))
+            place = _place(root, path, at, of_key=True)
+            yield Problem(place, f"'{key}' is not a key here{hint or '; the keys are: ' + ', '.join(known)}")
+        elif error["type"] == "missing" and isinstance(key, str):
+            field = _block_at(schema, path[:-1]).model_fields.get(key)
+            meaning = " ".join((field.description or "").replace("`", "").split()) if field else ""
+            if path not in offered:
+                yield Problem(place, f"'{key}' is missing" + (f". {meaning}" if meaning else ""))
+        elif error["type"] == "refused":
+            yield Problem(context["at"] or place, context["cause"])
+        elif error["type"] == "literal_error":
+            hint = suggestion(str(error["input"]), re.findall("'(.*?)'", context["expected"]))
+            yield Problem(place, f"'{key}' must be {context['expected']}{hint}")
+        elif error["type"] != "too_short" or len(error["input"]) < context["min_length"]:
+            yield Problem(place, f"'{key}': {_plainly(error)}" if isinstance(key, str) and key else _plainly(error))
+
+
+def _plainly(error: Any) -> str:
+    context = error.get("ctx", {})
+    wording = {
+        "tuple_type": "expected a list, as in [a, b]",
+        "list_type": "expected a list, as in [a, b]",
+        "dict_type": "expected a mapping, as in {name: value}",
+        "too_short": f"at least {context.get('min_length')} must be listed",
+        "too_long": f"more are listed than the limit of {context.get('max_length')}",
+        "missing": "an item is missing from this list",
+    }
+    return str(wording.get(error["type"], error["msg"].removeprefix("Value error, ")))
+
+
+def _place(node: Any, path: tuple[Any, ...], place: Place, of_key: bool = False) -> Place:
+    key_place = place = getattr(node, "at", place)
+    for step in path:
+        if isinstance(node, Entries) and step in node:
+            key_place = place = next(key.at for key in node if key == step)
+        elif not (isinstance(node, Items) and isinstance(step, int) and step < len(node)):
+            continue
+        node = node[step]
+        place = getattr(node, "at", place)
+    return key_place if of_key else place
+
+
+def _block_at(schema: type[Block], path: tuple[Any, ...]) -> type[Block]:
+    for step in path:
+        fields = {field.alias or name: field for name, field in schema.model_fields.items()}
+        if step in fields:
+            schema = next(_blocks_in(fields[step].annotation), schema)
+    return schema
+
+
+def _blocks_in(annotation: Any) -> Iterator[type[Block]]:
+    if isinstance(annotation, type) and issubclass(annotation, Block):
+        yield annotation
+    for argument in getattr(annotation, "__args__", ()):
+        yield from _blocks_in(argument)

@@ -1,0 +1,132 @@
+"""A whole spec: its header, and each entry validated by itself so that one fault hides no other."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from resilspec.compiler import limits
+from resilspec.compiler.read.document import Entries, Items, Text, read_document
+from resilspec.compiler.read.syntax import KEYWORDS
+from resilspec.compiler.schema import kinds, sections
+from resilspec.compiler.schema.base import Block, Entry, Relation, Value, Words, refuse, validated
+from resilspec.runtime.errors import InputError, Problem, Source, suggestion
+
+FORMAT_VERSION = "1"
+
+
+class Header(Block):
+    """A spec declares named things, then asks for analyses of them."""
+
+    spec: Value
+    """The version of the format: 1."""
+    name: Words | None = None
+    """A title for results. By default, the file's name."""
+    description: Words | None = None
+    """What the spec is about."""
+    source: Words | None = None
+    """Where its figures come from."""
+    time_unit: Words | None = None
+    """The unit that times and rates convert to, and that a bare time or rate is read in."""
+
+    def check(self) -> None:
+        if self.spec not in (FORMAT_VERSION, f"{FORMAT_VERSION}.0"):
+            raise refuse(f"this release reads spec format {FORMAT_VERSION}, not {self.spec}", self.spec.at)
+
+
+@dataclass(frozen=True)
+class Declaration:
+    name: Text
+    section: str
+    entry: Entry | None
+    """None if it is malformed, which has been reported."""
+
+
+@dataclass
+class Spec:
+    source: Source
+    header: Header | None = None
+    time_unit: Text | None = None
+    declarations: dict[str, Declaration] = field(default_factory=dict)
+    relations: dict[str, list[Entry]] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+    lost_sections: bool = False
+    """Whether a section could not be read, so that a name may be declared and yet unknown."""
+
+
+def read_spec(source: Source) -> Spec:
+    spec = Spec(source)
+    root = read_document(source, spec.problems)
+    if not isinstance(root, Entries):
+        raise InputError(source.at(1), "a spec is a mapping that starts with 'spec: 1' and has 'analyses'")
+    if "study" in root and "spec" not in root:
+        raise InputError(root.at, "this is a study, not a spec: use 'resilspec run'")
+    header = Entries()
+    header.at = root.at
+    known = [*Header.keys_known(), *sections(), "analyses"]
+    for key, node in root.items():
+        if key in Header.keys_known():
+            header[key] = node
+        elif key in known:
+            _read_section(spec, key, node)
+        else:
+            spec.lost_sections |= isinstance(node, Entries)
+            spec.problems.append(Problem(key.at, f"'{key}' is not a key of a spec{suggestion(key, known)}"))
+    spec.header = validated(Header, header, root.at, spec.problems)
+    spec.time_unit = next((v for k, v in header.items() if k == "time_unit" and isinstance(v, Text)), None)
+    if not any(key == "analyses" and node for key, node in root.items()) and not spec.lost_sections:
+        spec.problems.append(Problem(root.at, "a spec needs at least one entry under 'analyses'"))
+    return spec
+
+
+def _read_section(spec: Spec, section: Text, node: Any) -> None:
+    schema = sections().get(section)
+    is_list = schema is not None and issubclass(schema, Relation)
+    if node is None:
+        return
+    if not isinstance(node, Items if is_list else Entries):
+        spec.lost_sections = True
+        shape = "a list" if is_list else "a mapping from names to entries"
+        spec.problems.append(Problem(node.at, f"'{section}' must be {shape}"))
+    elif schema and is_list:
+        entries = (validated(schema, item, section.at, spec.problems) for item in node)
+        spec.relations[str(section)] = [entry for entry in entries if entry]
+    elif isinstance(node, Entries):
+        for name, body in node.items():
+            _declare(spec, section, name, body)
+
+
+def _declare(spec: Spec, section: str, name: Text, body: Any) -> None:
+    schema = sections().get(section) or _kind(spec, name, body)
+    entry = validated(schema, body, name.at, spec.problems) if schema else None
+    if first := spec.declarations.get(name):
+        cause = f"'{name}' is declared twice: first under {first.section}, on line {first.name.at.line}"
+        spec.problems.append(Problem(name.at, cause))
+        return
+    if fault := _name_fault(name, schema is not None and schema.in_expressions):
+        spec.problems.append(Problem(name.at, fault))
+    spec.declarations[str(name)] = Declaration(name, str(section), entry)
+
+
+def _name_fault(name: str, in_expressions: bool) -> str | None:
+    if not 0 < len(name) <= limits.NAME_LENGTH or not name.isprintable():
+        return f"a name has from 1 to {limits.NAME_LENGTH} printable characters"
+    if in_expressions and (not name.isidentifier() or name in KEYWORDS):
+        return (
+            f"'{name}' cannot stand in an expression: use letters, digits and _, starting with a letter, "
+            f"and none of the words {', '.join(sorted(KEYWORDS))}"
+        )
+    return None
+
+
+def _kind(spec: Spec, name: Text, body: Any) -> type[Entry] | None:
+    kind = body.get("kind") if isinstance(body, dict) else None
+    listed = f"; the kinds are: {', '.join(kinds())}"
+    if not isinstance(kind, Text):
+        spec.problems.append(Problem(name.at, f"the analysis '{name}' needs a 'kind'{listed}"))
+    elif kind not in kinds():
+        cause = f"'{kind}' is not a kind of analysis{suggestion(kind, kinds()) or listed}"
+        spec.problems.append(Problem(kind.at, cause))
+    else:
+        return kinds()[kind]
+    return None

@@ -1,0 +1,1 @@
+"""The command, studies, the Snakemake workflow and the report."""

@@ -1,0 +1,67 @@
+"""The `resilspec` command. A subcommand imports what it needs only when it runs, so that start-up is quick."""
+
+import argparse
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from resilspec.runtime.errors import InputError, printable
+
+_COMMANDS = ("eval", "check", "compile", "audit")
+_EXAMPLES = """\
+examples:
+  resilspec eval flood.yaml --set repair_rate="2 /day"
+  resilspec audit flood.yaml --out audit.html
+  resilspec run study.yaml --out results --cores 4
+
+exit status: 0 done; 1 an audit check or a job failed; 2 bad input"""
+
+
+def parser() -> argparse.ArgumentParser:
+    layout = argparse.RawDescriptionHelpFormatter
+    about = "Compiles reliability and resilience models of infrastructure, audits them, and runs them."
+    top = argparse.ArgumentParser(prog="resilspec", description=about, epilog=_EXAMPLES, formatter_class=layout)
+    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        module = importlib.import_module(f"resilspec.workflows.commands.{name}")
+        summary = (module.__doc__ or "").splitlines()[0]
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=f"examples:\n{module.EXAMPLES}",
+            formatter_class=layout,
+        )
+        module.configure(command)
+        command.set_defaults(execute=module.execute)
+    return top
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    options = parser().parse_args(arguments)
+    try:
+        status: int = options.execute(options)
+        sys.stdout.flush()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return 2
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        print(
+            printable(f"{error.filename2 or error.filename or 'resilspec'}: {error.strerror or error}"),
+            file=sys.stderr,
+        )
+        return 2
+    except MemoryError:
+        print("resilspec: out of memory", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return status

@@ -29,11 +29,12 @@ def product_digest() -> str:
     return digest(folder_digest(Path(__file__).parent), runtime_digest())
 
 
-def execute(text: str, source: Source) -> dict[str, Any]:
+def execute(text: str, source: Source, names: dict[str, Any] | None = None) -> dict[str, Any]:
     """The names that an emitted module defines, with its errors and data paths tied to this source."""
     filename = f"<emitted {digest(text)[:12]}>"
     linecache.cache[filename] = (len(text), None, text.splitlines(keepends=True), filename)
-    names: dict[str, Any] = {"__name__": "emitted", "__file__": str(source.path)}
+    names = {} if names is None else names
+    names.update(__name__="emitted", __file__=str(source.path))
     exec(compile(text, filename, "exec"), names)
     names["SPEC"].path, names["SPEC"].lines = source.path, source.lines
     return names
@@ -53,6 +54,9 @@ class Compiled:
     def _cached_text(self) -> str:
         if stored := cached(self.cache_key):
             return stored.decode()
+        return self.renew_cache()
+
+    def renew_cache(self) -> str:
         text = self.fresh_text()
         keep(self.cache_key, text.encode())
         return text

@@ -35,6 +35,11 @@ class Model:
     def __repr__(self) -> str:
         return f"<Model {self._program.name!r} with {', '.join(self._program.analyses)}>"
 
+    def _repr_html_(self) -> str:
+        from resilspec.compiler.audit.notebook import formulas_html
+
+        return formulas_html(self._compiled)
+
     @property
     def parameters(self) -> dict[str, float]:
         """Each parameter's value, in its unit. Times and rates are in the spec's time unit."""

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import hashlib
 import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import mpmath
 
 from resilspec.compiler.audit import mathematics
+from resilspec.compiler.audit.comparisons import compare
 from resilspec.compiler.audit.emitted import check_function
 from resilspec.compiler.audit.findings import Audit, AuditedAnalysis, AuditedOutput, AuditedStep, SymbolRow
 from resilspec.compiler.audit.points import Sites
+from resilspec.compiler.audit.running import Runner
 from resilspec.compiler.compiled import Compiled
-from resilspec.compiler.derive.derivation import Derivation, Notation, Output
+from resilspec.compiler.derive.derivation import Derivation, Notation, Output, Step
 from resilspec.compiler.derive.evidence import DIGITS, Point, Status, Verdict
 from resilspec.compiler.driver import deep_recursion
 from resilspec.compiler.lower.stable import stabilised
@@ -23,31 +28,38 @@ from resilspec.runtime.errors import Problem
 from resilspec.runtime.session import DEFAULT_SEED, CodePath, Session, resumed
 
 _STEP_POINTS = 8
+_SHOWN_KEYS = 4
+_SHOWN_CHARACTERS = 600
 
 
 def audit(compiled: Compiled, seed: int = DEFAULT_SEED) -> Audit:
-    sessions: dict[CodePath, Session] = {"small": Session(seed, "small"), "large": Session(seed, "large")}
-    usual = Session(seed)
+    usual, scope, runner = Session(seed), compiled.scope, Runner(compiled)
     with deep_recursion(compiled.source), mpmath.workdps(DIGITS), resumed(usual):
-        is_current = compiled.is_text(compiled.text)
-        results = compiled.program.results({})
+        module = Verdict(Status.IDENTICAL, "compiling the spec afresh gives the same code")
+        if not compiled.is_text(compiled.text):
+            module = Verdict(Status.FAILED, "it is stale or was altered: compiling the spec afresh gives other code")
+            compiled.renew_cache()
+        # Faults in the data surface here, as bad input. A module that is not ours is judged function by function.
+        results = compiled.program.results({}) if module.status != Status.FAILED else {}
         warnings = tuple(map(_warning, usual.warnings))
-        analyses = tuple(
-            _analysis(compiled, name, derivation, results.get(name, {}), sessions)
-            for name, derivation in compiled.scope.meanings("analyses").items()
+        auditor = _Auditor(
+            compiled, runner, results, {"small": Session(seed, "small"), "large": Session(seed, "large")}
         )
-    module = Verdict(Status.CHECKED, "compiled afresh, and identical")
-    if not is_current:
-        module = Verdict(Status.FAILED, "it is stale or was altered: compiling the spec afresh gives other code")
+        analyses = tuple(auditor.analysis(name, found) for name, found in scope.meanings("analyses").items())
+        comparisons = tuple(compare(name, stated, runner) for name, stated in scope.meanings("stated").items())
+    assert scope.spec.header is not None
     return Audit(
         compiled.program.name,
         compiled.program.description,
+        str(scope.spec.header.source or ""),
+        seed,
         compiled.source.path.name,
         hashlib.sha256(compiled.source.path.read_bytes()).hexdigest(),
         hashlib.sha256(compiled.text.encode()).hexdigest(),
         module,
         warnings,
         analyses,
+        comparisons,
     )
 
 
@@ -56,64 +68,92 @@ def _warning(problem: Problem) -> str:
     return f"{place.source.path.name}:{place.line}: {problem.cause}" if place else problem.cause
 
 
-def _analysis(
-    compiled: Compiled,
-    name: str,
-    derivation: Derivation,
-    results: dict[str, Any],
-    sessions: dict[CodePath, Session],
-) -> AuditedAnalysis:
-    scope, paper = compiled.scope, derivation.paper()
-    entry = scope.spec.declarations[name].entry
-    assert entry is not None
-    sites = Sites(compiled, derivation, paper.notation)
-    points = [site.point for site in sites.first(_STEP_POINTS)]
-    named = [Notation(s, scope.named[s].description or _role(compiled, s), s, scope.unit_of(s)) for s in sites.symbols]
-    steps = tuple(
-        AuditedStep(s.title, s.rule, s.source, tuple(map(mathematics.formula, s.equations)), s.check(s, points))
-        for s in paper.steps
-    )
-    emitted = compiled.program.analyses[name].outputs if name in compiled.program.analyses else {}
-    outputs = tuple(
-        _output(output, emitted.get(output.name), results.get(output.name), sites, sessions)
-        for output in derivation.outputs
-    )
-    return AuditedAnalysis(
-        name,
-        dict(entry)["kind"],
-        derivation.title,
-        str(entry.description or ""),
-        str(entry.source or ""),
-        paper.assumptions,
-        tuple(_symbol_row(notation, points[0]) for notation in (*paper.notation, *named)),
-        steps,
-        outputs,
-    )
+def _judged(check: Callable[[], Verdict]) -> Verdict:
+    """A check that cannot be carried out has not passed."""
+    try:
+        with mpmath.workdps(DIGITS):
+            return check()
+    except Exception as error:
+        return Verdict(Status.FAILED, f"the check could not be carried out: {type(error).__name__}: {error}"[:400])
 
 
-def _role(compiled: Compiled, symbol: Any) -> str:
-    return "parameter" if compiled.scope.named[symbol].is_parameter else "output of another analysis"
+@dataclass(frozen=True)
+class _Auditor:
+    compiled: Compiled
+    runner: Runner
+    results: dict[str, dict[str, Any]]
+    sessions: dict[CodePath, Session]
+
+    def analysis(self, name: str, derivation: Derivation) -> AuditedAnalysis:
+        scope, paper = self.compiled.scope, derivation.paper()
+        entry = scope.spec.declarations[name].entry
+        assert entry is not None
+        sites = Sites(scope, self.runner, derivation, paper.notation)
+        points = [site.point for site in sites.first(_STEP_POINTS)]
+        named = [Notation(s, self._meaning(s), s, scope.unit_of(s)) for s in sites.symbols]
+        analyses = self.compiled.program.analyses
+        emitted = analyses[name].outputs if name in analyses else {}
+        results = self.results.get(name, {})
+        return AuditedAnalysis(
+            name,
+            dict(entry)["kind"],
+            derivation.title,
+            str(entry.description or ""),
+            str(entry.source or ""),
+            paper.assumptions,
+            tuple(_symbol_row(notation, points[0]) for notation in (*paper.notation, *named)),
+            tuple(_step(step, points) for step in paper.steps),
+            tuple(self._output(output, emitted.get(output.name), results, sites) for output in derivation.outputs),
+            "\n\n".join(map(inspect.getsource, _helpers(output.function.body for output in emitted.values()))),
+        )
+
+    def _meaning(self, symbol: Any) -> str:
+        named = self.compiled.scope.named[symbol]
+        if not named.is_parameter:
+            return "output of another analysis"
+        entry = self.compiled.scope.spec.declarations[symbol.name].entry
+        return (named.description or "parameter") + (f" (source: {entry.source})" if entry and entry.source else "")
+
+    def _output(
+        self, output: Output, emitted: program.Output | None, results: dict[str, Any], sites: Sites
+    ) -> AuditedOutput:
+        verdict, code = Verdict(Status.FAILED, "the emitted module has no such function"), ""
+        if emitted is not None:
+            chosen = sites.first(output.reference.points if output.reference else 0)
+            verdict = _judged(partial(check_function, output, emitted, chosen, self.sessions))
+            code = inspect.getsource(emitted.function.body)
+        values = output.value if isinstance(output.value, dict) else {"": output.value}
+        forms = tuple(mathematics.formula(stabilised(v), key) for key, v in list(values.items())[:_SHOWN_KEYS])
+        shown = program.as_text(program.plain(results[output.name], output.kind)) if output.name in results else ""
+        shown = shown if len(shown) <= _SHOWN_CHARACTERS else shown[:_SHOWN_CHARACTERS].rpartition(" ")[0] + " ..."
+        return AuditedOutput(output.name, output.description, str(output.unit), shown, forms, output.why, code, verdict)
+
+
+def _step(step: Step, points: list[Point]) -> AuditedStep:
+    formulas = tuple(map(mathematics.formula, step.equations))
+    return AuditedStep(step.title, step.rule, step.source, formulas, _judged(partial(step.check, step, points)))
 
 
 def _symbol_row(notation: Notation, point: Point) -> SymbolRow:
-    value = "" if notation.value is None else exact.decimal(point.exact(notation.value), 8)
-    return SymbolRow(mathematics.latex(notation.symbol), notation.meaning, value, str(notation.unit))
+    value = None if notation.value is None else point.exact(notation.value)
+    shown = exact.decimal(value, 8) if getattr(value, "is_number", False) else ""
+    written = mathematics.latex(notation.symbol)
+    if notation.value is not None and notation.value != notation.symbol and notation.value.free_symbols:
+        written += f" = {mathematics.latex(notation.value)}" if notation.value.count_ops() < 12 else ""
+    return SymbolRow(written, notation.meaning, shown, str(notation.unit))
 
 
-def _output(
-    output: Output,
-    emitted: program.Output | None,
-    result: Any,
-    sites: Sites,
-    sessions: dict[CodePath, Session],
-) -> AuditedOutput:
-    if emitted is None:
-        verdict, code = Verdict(Status.FAILED, "the emitted module has no such function"), ""
-    else:
-        count = output.reference.points if output.reference else 0
-        verdict = check_function(output, emitted, sites.first(count), sessions)
-        code = inspect.getsource(emitted.function.body)
-    values = output.value if isinstance(output.value, dict) else {"": output.value}
-    evaluated = tuple(mathematics.formula(stabilised(value), key) for key, value in list(values.items())[:6])
-    shown = "" if output.hidden else program.as_text(program.plain(result, output.kind))
-    return AuditedOutput(output.name, output.description, str(output.unit), shown, evaluated, output.why, code, verdict)
+def _helpers(functions: Iterable[Any]) -> list[Any]:
+    """The module's plain functions that these call, each after those that it calls."""
+    found: dict[Any, None] = {}
+
+    def visit(function: Any) -> None:
+        for name in function.__code__.co_names:
+            called = function.__globals__.get(name)
+            if inspect.isfunction(called) and called.__globals__ is function.__globals__ and called not in found:
+                visit(called)
+                found[called] = None
+
+    for function in functions:
+        visit(function)
+    return list(found)

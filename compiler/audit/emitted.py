@@ -27,7 +27,7 @@ def check_function(
     output: Output, emitted: program.Output, sites: Sequence[Site], sessions: dict[CodePath, Session]
 ) -> Verdict:
     if output.reference is None:
-        return Verdict(Status.DEFINITION, "it follows from the steps above, and has no reference of its own")
+        return Verdict(Status.UNCHECKED, "it has no independent evaluation of its own")
     held, worst = [], 0.0
     for site in sites:
         try:
@@ -52,7 +52,7 @@ def check_function(
             raise
         held.append(site.point.label)
     if not held:
-        return Verdict(Status.NUMERICAL, f"not compared: {output.reference.method} has no answer at these values")
+        return Verdict(Status.UNCHECKED, f"{output.reference.method} has no answer at these values")
     detail = f"both paths compared with {output.reference.method}; largest relative difference {worst:.1g}"
     return Verdict(Status.CHECKED, detail, tuple(held))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -55,12 +56,38 @@ class AuditedAnalysis:
     symbols: tuple[SymbolRow, ...]
     steps: tuple[AuditedStep, ...]
     outputs: tuple[AuditedOutput, ...]
+    shared_code: str
+    """The emitted helpers that the outputs' functions call."""
+
+
+@dataclass(frozen=True)
+class ComparisonRow:
+    label: str
+    stated: str
+    computed: str
+    difference: str
+    agrees: bool
+
+
+@dataclass(frozen=True)
+class Comparison:
+    name: str
+    output: str
+    unit: str
+    parameters: str
+    tolerance: str
+    description: str
+    source: str
+    rows: tuple[ComparisonRow, ...]
+    verdict: Verdict
 
 
 @dataclass(frozen=True)
 class Audit:
     name: str
     description: str
+    source: str
+    seed: int
     spec: str
     spec_sha256: str
     module_sha256: str
@@ -68,6 +95,7 @@ class Audit:
     """Whether the module that runs is the one that these derivations give."""
     warnings: tuple[str, ...]
     analyses: tuple[AuditedAnalysis, ...]
+    comparisons: tuple[Comparison, ...]
 
     def verdicts(self) -> Iterator[tuple[str, Verdict]]:
         yield "the emitted module", self.module
@@ -76,6 +104,14 @@ class Audit:
                 yield f"{analysis.name}, step {number} ({step.title})", step.verdict
             for output in analysis.outputs:
                 yield f"{analysis.name}.{output.name} (the emitted function)", output.verdict
+        for comparison in self.comparisons:
+            yield f"stated {comparison.name} ({comparison.output})", comparison.verdict
+
+    @property
+    def summary(self) -> str:
+        counts = Counter(verdict.status for _, verdict in self.verdicts())
+        listed = ", ".join(f"{status}: {counts[status]}" for status in Status if counts[status])
+        return f"{'Failed' if self.failures else 'Passed'}. {listed[0].upper()}{listed[1:]}."
 
     @property
     def failures(self) -> list[str]:

@@ -7,15 +7,11 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
-from resilspec.compiler.compiled import Compiled, execute
-from resilspec.compiler.derive.derivation import Axis, Derivation, Notation
+from resilspec.compiler.audit.running import Runner
+from resilspec.compiler.derive.derivation import Derivation, Notation
 from resilspec.compiler.derive.evidence import Point
-from resilspec.compiler.emit import emit
-from resilspec.compiler.lower.module import Module
-from resilspec.compiler.lower.program import Lowered
 from resilspec.compiler.resolve import exact
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime.errors import InputError
@@ -45,13 +41,12 @@ def used_symbols(scope: Scope, expressions: Iterable[Any]) -> list[sp.Symbol]:
 class Sites:
     """Made on demand, since a point may need another analysis to be evaluated."""
 
-    def __init__(self, compiled: Compiled, derivation: Derivation, notation: Sequence[Notation]) -> None:
-        self._compiled, self._scope = compiled, compiled.scope
+    def __init__(self, scope: Scope, runner: Runner, derivation: Derivation, notation: Sequence[Notation]) -> None:
+        self._scope, self._runner = scope, runner
         self._notation = {n.symbol: n.value for n in notation if n.value is not None}
         self._axes = list(dict.fromkeys(output.axis for output in derivation.outputs if output.axis))
         stated = [*(o.value for o in derivation.outputs), *self._notation.values()]
         self.symbols = used_symbols(self._scope, [*stated, *(v for axis in self._axes for v in axis.values)])
-        self._functions: dict[sp.Basic, Any] = {}
         self._found: list[Site] = []
         self._candidates = self._sites()
 
@@ -69,7 +64,7 @@ class Sites:
                 yield self._site("the spec's values", {}, *move)
             if change:
                 try:
-                    self._compiled.program.check.raw(self._arguments(change[1]))
+                    self._runner.check(change[1])
                     site = self._site(change[0], change[1], 0, 1.0)
                 except (InputError, exact.Unrepresentable):
                     continue
@@ -97,10 +92,6 @@ class Sites:
                 if (value := float(f"{(own[symbol] or 1e-3) * factor:.12g}")) != own[symbol]:
                     yield f"{symbol.name} = {value:g}", {symbol.name: value}
 
-    def _arguments(self, parameters: Mapping[str, float]) -> dict[str, Any]:
-        known = self._compiled.program.parameters
-        return {known[name].argument: np.float64(value) for name, value in parameters.items()}
-
     def _site(self, label: str, parameters: dict[str, float], index: int, factor: float) -> Site:
         values: dict[sp.Symbol, sp.Expr] = {}
         along: dict[sp.Symbol, float] = {}
@@ -121,14 +112,4 @@ class Sites:
     def _run(self, expression: sp.Basic, parameters: Mapping[str, float], along: Mapping[sp.Symbol, float]) -> Any:
         expression = expression.xreplace(self._notation)
         axis = next((a for a in self._axes if {a.symbol, a.start} & expression.free_symbols), None)
-        if expression not in self._functions:
-            self._functions[expression] = _function(self._compiled, expression, axis)
-        function, names = self._functions[expression]
-        on_axis = {names(symbol): np.float64(value) for symbol, value in along.items()}
-        return function.raw(self._arguments(parameters) | on_axis)
-
-
-def _function(compiled: Compiled, expression: sp.Basic, axis: Axis | None) -> tuple[Any, Any]:
-    module = Module(compiled.scope)
-    name = module.function("value", expression, [], axis, rules=[])
-    return execute(emit(Lowered(module, "", "{}", "None")), compiled.source)[name], module.symbol
+        return self._runner.run(expression, parameters, axis, along)

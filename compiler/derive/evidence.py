@@ -23,6 +23,10 @@ class Status(StrEnum):
     PROVED = "proved symbolically"
     CHECKED = "checked numerically"
     NUMERICAL = "numerical"
+    UNCHECKED = "not checked"
+    IDENTICAL = "identical"
+    AGREES = "agrees"
+    DIFFERS = "known difference"
     FAILED = "FAILED"
 
 

@@ -1,0 +1,47 @@
+"""Evaluates any expression of a spec with the runtime, by emitting a function for it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from resilspec.compiler.compiled import Compiled, execute
+from resilspec.compiler.derive.derivation import Axis
+from resilspec.compiler.emit import emit
+from resilspec.compiler.lower.module import Module
+from resilspec.compiler.lower.program import Lowered
+
+
+class Runner:
+    """All its functions share one module, so that they share kernels' results as outputs do."""
+
+    def __init__(self, compiled: Compiled) -> None:
+        self._compiled = compiled
+        self._module = Module(compiled.scope)
+        self._names: dict[str, Any] = {}
+        self._functions: dict[tuple[sp.Basic, Axis | None], Any] = {}
+
+    def _arguments(self, parameters: Mapping[str, float]) -> dict[str, Any]:
+        known = self._compiled.program.parameters
+        return {known[name].argument: np.float64(value) for name, value in parameters.items()}
+
+    def check(self, parameters: Mapping[str, float]) -> None:
+        self._compiled.program.check.raw(self._arguments(parameters))
+
+    def run(
+        self,
+        expression: sp.Basic,
+        parameters: Mapping[str, float],
+        axis: Axis | None = None,
+        along: Mapping[sp.Symbol, float] | None = None,
+    ) -> Any:
+        if (expression, axis) not in self._functions:
+            name = self._module.function("value", expression, [], axis, rules=[])
+            text = emit(Lowered(self._module, "", "{}", "None"))
+            self._module.functions.clear()
+            self._module.constants.clear()
+            execute(text, self._compiled.source, self._names)
+            self._functions[expression, axis] = self._names[name]
+        on_axis = {self._module.symbol(symbol): np.float64(value) for symbol, value in (along or {}).items()}
+        return self._functions[expression, axis].raw(self._arguments(parameters) | on_axis)

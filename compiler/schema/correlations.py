@@ -1,0 +1,42 @@
+"""Correlations between distributions."""
+
+from typing import Any
+
+from pydantic import TypeAdapter, model_validator
+
+from resilspec.compiler.read.document import Entries, Items, Text
+from resilspec.compiler.schema.base import Name, Relation, Value, refuse
+
+_KEYS = ("first", "second", "correlation")
+
+
+class Correlation(Relation):
+    """`[a, b, r]`: the normal scores of the distributions a and b have correlation r. Pairs not listed have 0."""
+
+    section = "correlations"
+    handler = "resolve.correlations:correlations"
+
+    first: Name
+    """A distribution."""
+    second: Name
+    """Another distribution."""
+    correlation: Value
+    """Between -1 and 1."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _from_list(cls, node: Any, validate: Any) -> Any:
+        if isinstance(node, Entries):
+            return validate(node)
+        if not isinstance(node, Items) or len(node) != len(_KEYS):
+            raise refuse("each correlation is a list of two names and a value, on a line such as: - [a, b, 0.5]")
+        entries = Entries({Text(key, node.at): item for key, item in zip(_KEYS, node, strict=True)})
+        entries.at = node.at
+        return validate(entries)
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> Any:
+        schema = handler(core_schema)
+        items = [TypeAdapter(kind).json_schema() for kind in (Name, Name, Value)]
+        handler.resolve_ref_schema(schema).update(type=["array", "object"], prefixItems=items, minItems=3, maxItems=3)
+        return schema

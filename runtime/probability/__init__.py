@@ -1,0 +1,1 @@
+"""Probabilities and expectations, worked in the space of independent standard normal scores."""

@@ -1,0 +1,1 @@
+"""Reservoirs: inflows, policies, the mass balance, and what is measured on it."""

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from resilspec.compiler.nodes import call
+from resilspec.compiler.nodes import Data, call
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.syntax import parse_unit
-from resilspec.compiler.read.units import ONE
+from resilspec.compiler.read.units import ONE, Unit
 from resilspec.compiler.resolve.quantities import Quantity, Rank
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.compiler.schema import series as schema
-from resilspec.runtime.records import record
+from resilspec.runtime.records import files, record
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,41 @@ class Series:
 
 
 def series(scope: Scope, name: Text, entry: schema.Series) -> Series:
-    unit = parse_unit(entry.unit) if entry.unit else ONE
-    values = [sp.nan if text is None else scope.number(text, unit) for text in entry.values]
-    quantity = Quantity.of(scope.variable(name), unit, Rank.SERIES, name)
-    return Series(name, quantity, call(record.inline, str(name), name.at, values))
+    unit = parse_unit(entry.unit) if entry.unit else None
+    if entry.file is None:
+        unit, read = _inline(scope, name, entry, unit)
+    else:
+        read = _from_file(name, entry)
+        scope.files.append(str(entry.file))
+    scope.settle()
+    scope.inputs.append(read)
+    return Series(name, Quantity.of(scope.variable(name), unit or ONE, Rank.SERIES, name), read)
+
+
+def _inline(scope: Scope, name: Text, entry: schema.Series, unit: Unit | None) -> tuple[Unit, sp.Expr]:
+    texts = entry.values or ()
+    given = list(dict.fromkeys(text for text in texts if text is not None))
+    if unit is None:
+        quantities = scope.constants(given)
+        unit, numbers = quantities[0].unit, [quantity.expr for quantity in quantities]
+    else:
+        numbers = [scope.number(text, unit, "a value of this series") for text in given]
+    known = dict(zip(given, numbers, strict=True))
+    values = [sp.nan if text is None else known[text] for text in texts]
+    codes = {"missing": Data(tuple(map(str, entry.missing)))} if entry.missing else {}
+    return unit, call(record.inline, str(name), name.at, values, **codes)
+
+
+def _from_file(name: Text, entry: schema.Series) -> sp.Expr:
+    keys = {
+        "file": entry.file,
+        "column": entry.column,
+        "time": entry.time and tuple(map(str, entry.time)),
+        "missing": entry.missing and tuple(map(str, entry.missing)),
+        "where": entry.where and tuple((str(key), tuple(map(str, kept))) for key, kept in entry.where.items()),
+        "date_format": entry.date_format,
+        "decimal": entry.decimal,
+        "sheet": entry.sheet,
+    }
+    given = {key: Data(str(value) if isinstance(value, str) else value) for key, value in keys.items() if value}
+    return call(files.read, str(name), entry.place_of("file"), **given)

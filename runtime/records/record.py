@@ -18,8 +18,10 @@ class Record:
     values: Floats
     times: np.ndarray | None = None
     """Increasing: datetime64[s] for dates, or floats for a column of plain numbers."""
+    in_years: bool = False
+    """Whether the times are plain numbers that name calendar years."""
 
 
 @kernel
-def inline(name: str, place: Place, values: tuple[float, ...]) -> Record:
+def inline(name: str, place: Place, values: tuple[float, ...], missing: tuple[str, ...] = ()) -> Record:
     return Record(name, place, np.array(values, dtype=float))

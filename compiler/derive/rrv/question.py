@@ -1,0 +1,106 @@
+"""What an `rrv` analysis asks, whatever its source, and the outputs that answer it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from resilspec.compiler.derive.derivation import Output
+from resilspec.compiler.nodes import body, call
+from resilspec.compiler.read.units import ONE, Unit
+from resilspec.compiler.resolve.quantities import Quantity
+from resilspec.compiler.resolve.scope import Scope
+from resilspec.compiler.schema.rrv import Rrv
+from resilspec.runtime.rrv.criterion import criterion
+
+HASHIMOTO = "Hashimoto, Stedinger and Loucks (1982), Water Resources Research 18(1), 14-20"
+LONGEST_HORIZON = 10**12
+LONGEST_MIN_STEPS = 10**6
+
+_DESCRIPTIONS = {
+    "reliability": "Share of the steps that are satisfactory",
+    "failure_probability": "Share of the steps that fail: 1 - reliability, with its own digits",
+    "resiliency": "Chance that a failed step is the last of its stay",
+    "vulnerability": "Mean of the largest severity in a stay",
+    "sustainability_index": "Reliability times resiliency times (1 - vulnerability / severity_scale)",
+    "failure_entry_probability": "Chance that a stay in failure starts at a step",
+    "mean_failure_duration": "Mean length of a stay, in steps",
+    "mean_severity": "Mean severity over all steps, with 0 for a satisfactory one",
+    "severity_per_stay": "Mean of the severity summed over a stay",
+    "no_failure_probability": "Chance that all of horizon_steps consecutive steps are satisfactory",
+    "steps": "Steps that have a value",
+    "missing_steps": "Steps that have none",
+    "failure_count": "Stays in failure",
+    "max_failure_duration": "Length of the longest stay, in steps",
+    "max_severity": "Largest severity of a failed step",
+}
+_COUNTS = ("steps", "missing_steps", "failure_count", "max_failure_duration")
+_OF_SEVERITY = ("vulnerability", "mean_severity", "severity_per_stay", "max_severity")
+OBSERVED = (*_COUNTS, "max_severity")
+"""Outputs that only a record or a simulation has."""
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    entry: Rrv
+    sources: dict[sp.Symbol, Any]
+    """What varies, with the meaning of the entry that owns it."""
+    failure: sp.Basic
+    severity: sp.Expr | None
+    unit: Unit
+    """The severity's."""
+    min_steps: sp.Expr
+    horizon: sp.Expr | None
+    scale: sp.Expr | None
+
+    @property
+    def variables(self) -> list[sp.Symbol]:
+        return list(self.sources)
+
+    @property
+    def title(self) -> str:
+        measures = (
+            "Reliability and resiliency" if self.severity is None else "Reliability, resiliency and vulnerability"
+        )
+        return f"{measures} against {self.entry.failure_set}"
+
+    def criterion(self, variables: Sequence[sp.Symbol] | None = None) -> sp.Expr:
+        """A call that gives the runtime's `Criterion`, for columns in the order of the variables."""
+        variables, entry = self.variables if variables is None else variables, self.entry
+        fails = body(entry.failure_set, variables, self.failure)
+        severity = body(entry.severity, variables, self.severity) if entry.severity else None
+        options = {"min_steps": self.min_steps} if self.min_steps != 1 else {}
+        options |= {} if self.horizon is None else {"horizon_steps": self.horizon}
+        place = (entry.severity or entry.failure_set).at
+        return call(criterion, tuple(v.name for v in variables), fails, severity, place, **options)
+
+    def names(self, observed: bool = False) -> list[str]:
+        """The outputs that it has, in order."""
+        absent = {*(() if observed else OBSERVED), *(_OF_SEVERITY if self.severity is None else ())}
+        absent |= {"no_failure_probability"} if self.horizon is None else set()
+        absent |= {"sustainability_index"} if self.scale is None else set()
+        return [name for name in _DESCRIPTIONS if name not in absent]
+
+    def output(self, name: str, value: sp.Expr, **details: Any) -> Output:
+        unit = self.unit if name in _OF_SEVERITY else ONE
+        return Output(name, _DESCRIPTIONS[name], value, unit, kind="count" if name in _COUNTS else "number", **details)
+
+
+def asked(scope: Scope, entry: Rrv, failure: Quantity, severity: Quantity | None) -> Question:
+    """Reads the keys that every source shares. The caller settles the scope."""
+    least = scope.count(entry.min_steps, "'min_steps'", 1, LONGEST_MIN_STEPS) if entry.min_steps else sp.S.One
+    horizon = scope.count(entry.horizon_steps, "'horizon_steps'", 1, LONGEST_HORIZON) if entry.horizon_steps else None
+    unit, scale = severity.unit if severity else ONE, None
+    if text := entry.severity_scale:
+        scale = scope.number(text, unit, "'severity_scale'")
+        scope.require(scale > 0, text.at, "'severity_scale' must be above 0, but is {}", scale)
+    sources = scope.variables(failure.expr, *([severity.expr] if severity else []))
+    return Question(entry, sources, failure.expr, severity.expr if severity else None, unit, least, horizon, scale)
+
+
+def sustainability(reliability: Any, resiliency: Any, vulnerability: Any, scale: Any) -> Any:
+    """The index of Loucks (1997), for symbols or numbers."""
+    return reliability * resiliency * (1 - vulnerability / scale)

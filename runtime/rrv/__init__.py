@@ -1,0 +1,1 @@
+"""Reliability, resiliency and vulnerability: counted along steps, or worked out from a process."""

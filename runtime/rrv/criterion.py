@@ -1,0 +1,111 @@
+"""What an analysis asks of its steps, and the measures that follow from a few long-run means."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from resilspec.runtime.errors import InputError, Place
+from resilspec.runtime.kernels import Expression, Floats, kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Criterion:
+    names: tuple[str, ...]
+    """Of the variables that both expressions take."""
+    fails: Expression
+    severity: Expression | None
+    place: Place
+    """Where the analysis names its severity, or else its failure set."""
+    min_steps: int
+    horizon: int
+    """0 if none is asked for."""
+
+    def failing(self, columns: Sequence[Floats]) -> NDArray[np.bool_]:
+        return np.asarray(self.fails(*columns), dtype=bool)
+
+    def severities(self, failed: Sequence[Floats]) -> Floats:
+        """At values that are all in the failure set, where it must be a number."""
+        if self.severity is None:
+            return np.zeros(np.shape(failed[0]))
+        values = np.asarray(self.severity(*failed), dtype=float)
+        if not np.isfinite(values).all():
+            first = np.argmin(np.isfinite(values))
+            where = ", ".join(f"{n} = {np.ravel(c)[first]:.10g}" for n, c in zip(self.names, failed, strict=True))
+            raise InputError(self.place, f"the severity has no finite value at {where}, which is in the failure set")
+        return values
+
+
+@kernel
+def criterion(
+    names: tuple[str, ...],
+    fails: Expression,
+    severity: Expression | None,
+    place: Place,
+    min_steps: float = 1,
+    horizon_steps: float = 0,
+) -> Criterion:
+    return Criterion(names, fails, severity, place, round(min_steps), round(horizon_steps))
+
+
+def ratio(above: float, below: float) -> float:
+    return float(above / below) if below else math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Measures:
+    """Totals over some steps, or their means for one step. Each measure is a ratio of two."""
+
+    satisfactory: float
+    failed: float
+    stays: float
+    peaks: float
+    """The sum of each stay's largest severity."""
+    severity: float
+    windows: float
+    """Runs of `horizon` consecutive steps. They overlap."""
+    clear_windows: float
+
+    @property
+    def steps(self) -> float:
+        return self.satisfactory + self.failed
+
+    @property
+    def reliability(self) -> float:
+        return ratio(self.satisfactory, self.steps)
+
+    @property
+    def failure_probability(self) -> float:
+        return ratio(self.failed, self.steps)
+
+    @property
+    def failure_entry_probability(self) -> float:
+        return ratio(self.stays, self.steps)
+
+    @property
+    def resiliency(self) -> float:
+        return ratio(self.stays, self.failed)
+
+    @property
+    def mean_failure_duration(self) -> float:
+        return ratio(self.failed, self.stays)
+
+    @property
+    def vulnerability(self) -> float:
+        return ratio(self.peaks, self.stays)
+
+    @property
+    def mean_severity(self) -> float:
+        return ratio(self.severity, self.steps)
+
+    @property
+    def severity_per_stay(self) -> float:
+        return ratio(self.severity, self.stays)
+
+    @property
+    def no_failure_probability(self) -> float:
+        return ratio(self.clear_windows, self.windows)

@@ -1,0 +1,86 @@
+"""Charts of failures."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from resilspec.runtime.charts import Layer, Plot
+from resilspec.runtime.kernels import Floats
+from resilspec.runtime.records.steps import Steps
+from resilspec.runtime.rrv.criterion import Criterion
+from resilspec.runtime.rrv.scan import Scan, Tally
+from resilspec.runtime.rrv.stays import Indices, Stays
+
+_BINS = 1000
+"""A longer record is drawn by the lowest and the highest value in each of this many parts."""
+_BARS = 60
+_LENGTHS_TITLE = "Lengths of the stays in failure"
+
+
+def shaded_record(steps: Steps, criterion: Criterion, y_label: str, drawn: tuple[int, ...]) -> Plot | None:
+    return shaded("The record, with its failures shaded", steps.columns, steps.times, criterion, y_label, drawn)
+
+
+def shaded(
+    title: str,
+    columns: Sequence[Floats],
+    times: np.ndarray | None,
+    criterion: Criterion,
+    y_label: str,
+    drawn: Sequence[int],
+) -> Plot | None:
+    """The columns at the positions `drawn`, over a band for each stay that counts."""
+    size = len(columns[0])
+    width = 1 if size <= 2 * _BINS else -(-size // _BINS)
+    touched = np.zeros(-(-size // width) + 1, np.int64)
+
+    def mark(stays: Stays) -> None:
+        np.add.at(touched, stays.start // width, 1)
+        np.add.at(touched, (stays.end - 1) // width + 1, -1)
+
+    scan = Scan(criterion, 0, mark)
+    scan.feed(columns)
+    scan.finish()
+
+    def x(positions: Indices) -> np.ndarray:
+        if times is None or size < 2:
+            return positions + 1.0
+        inside = np.minimum(positions, size - 1)
+        moments: np.ndarray = times[inside] + (positions - inside) * (times[-1] - times[-2])
+        return moments
+
+    shown = [(criterion.names[i], columns[i], _extremes(columns[i], width)) for i in drawn]
+    lines = [Layer(name, x(kept), column[kept]) for name, column, kept in shown]
+    values = np.concatenate([line.y for line in lines])
+    if not (values := values[np.isfinite(values)]).size:
+        return None
+    edges = np.flatnonzero(np.diff(touched.cumsum() > 0, prepend=False)).reshape(-1, 2)
+    corners = np.minimum(edges[:, [0, 1, 1]].ravel() * width, size)
+    low, high = (np.tile([level, level, np.nan], len(edges)) for level in (values.min(), values.max()))
+    label = "failure" if width == 1 else f"a failure within {width:,} steps"
+    bands = [Layer(label, x(corners), low, "band", high)] if edges.size else []
+    return Plot(title, "step" if times is None else "time", y_label, (*bands, *lines))
+
+
+def _extremes(column: Floats, width: int) -> Indices:
+    if width == 1:
+        return np.arange(len(column))
+    found: list[int] = []
+    for first in range(0, len(column), width):
+        part = column[first : first + width]
+        ends = (0,) if np.isnan(part).all() else (int(np.nanargmin(part)), int(np.nanargmax(part)))
+        found += sorted(first + end for end in ends)
+    return np.array(found)
+
+
+def counted_lengths(tally: Tally) -> Plot | None:
+    if not tally.lengths:
+        return None
+    lengths, counts = np.array(list(tally.lengths.items())).T
+    width = -(-int(lengths.max()) // _BARS)
+    heights = np.bincount((lengths - 1) // width, counts).astype(float)
+    middles = np.arange(heights.size) * width + (width + 1) / 2
+    label = "length (steps)" if width == 1 else f"length (steps, in classes of {width:,})"
+    return Plot(_LENGTHS_TITLE, label, "stays", (Layer("", middles, heights, "bars"),))

@@ -1,0 +1,181 @@
+"""Counts failures along any number of steps, block by block, in constant memory."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from resilspec.runtime.kernels import Floats, kernel
+from resilspec.runtime.rrv import stays as finding
+from resilspec.runtime.rrv.criterion import Criterion, Measures
+from resilspec.runtime.rrv.stays import BLOCK, Indices, Stays
+from resilspec.runtime.session import is_large
+
+LARGE_SCAN = 2_000_000
+"""From this many steps, a scan runs compiled."""
+_SHORT_STAY = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Tally(Measures):
+    missing_steps: int
+    max_failure_duration: float
+    max_severity: float
+    max_severity_per_stay: float
+    lengths: dict[int, int]
+    """The number of stays of each length."""
+    batches: Floats
+    """A row of the totals of `Measures` for each batch."""
+
+    @property
+    def failure_count(self) -> float:
+        return self.stays
+
+    @cached_property
+    def _without_each(self) -> list[Measures]:
+        return [Measures(*totals) for totals in (self.batches.sum(axis=0) - self.batches).tolist()]
+
+    def error_of(self, measure: Callable[[Measures], float]) -> float:
+        """A standard error, by the jackknife over batches. Long batches allow for serial correlation."""
+        values = np.array([measure(rest) for rest in self._without_each])
+        return float(np.sqrt((values.size - 1) * values.var())) if values.size > 1 else math.nan
+
+    @property
+    def standard_error(self) -> StandardErrors:
+        return StandardErrors(self)
+
+
+@dataclass(frozen=True)
+class StandardErrors:
+    """Has each measure's standard error under the measure's name."""
+
+    tally: Tally
+
+    def __getattr__(self, name: str) -> float:
+        if name.startswith("_") or not hasattr(Measures, name):
+            raise AttributeError(name)
+        return self.tally.error_of(lambda rest: float(getattr(rest, name)))
+
+
+class Scan:
+    """Takes steps through `feed`, and gives their `Tally` from `finish`.
+
+    `size` is the number of steps to expect. `on_stays` sees the stays that count, in order, as they end; it
+    must copy what it keeps.
+    """
+
+    def __init__(self, criterion: Criterion, size: int, on_stays: Callable[[Stays], object] | None = None) -> None:
+        self._criterion, self._on_stays = criterion, on_stays
+        self._room = finding.no_stays(BLOCK // 2 + 2) if is_large(size, LARGE_SCAN) else None
+        self._position = self._missing = 0
+        self._open: Stays | None = None
+        self._complete, self._clear = _Windows(criterion.horizon), _Windows(criterion.horizon)
+        self._failed = self._stays = self._longest = 0
+        self._peaks = self._severity = 0.0
+        self._highest = self._heaviest = -math.inf
+        self._short, self._long = np.zeros(_SHORT_STAY, np.int64), Counter[int]()
+        self._marks = [self._totals()]
+
+    def feed(self, columns: Sequence[Floats]) -> None:
+        """The next steps: an array for each variable. NaN in any marks a missing step."""
+        for first in range(0, len(columns[0]), BLOCK):
+            self._block(tuple(_frozen(column[first : first + BLOCK]) for column in columns))
+
+    def end_batch(self) -> None:
+        """Marks the end of a batch for standard errors. A stay counts in the batch in which it ends."""
+        self._marks.append(self._totals())
+
+    def finish(self) -> Tally:
+        if self._open:
+            self._count(self._open, None)
+            self._open = None
+        if len(self._marks) > 1 and sum(self._marks[-1][:2]) == self._position - self._missing:
+            self._marks.pop()
+        self.end_batch()
+        lengths = {int(n): int(self._short[n]) for n in np.flatnonzero(self._short)} | dict(sorted(self._long.items()))
+        largest = (self._longest, self._highest, self._heaviest) if self._stays else (math.nan,) * 3
+        return Tally(*self._marks[-1], self._missing, *largest, lengths, np.diff(self._marks, axis=0))
+
+    def _totals(self) -> tuple[float, float, float, float, float, float, float]:
+        settled = int(self._open.start[0]) if self._open else self._position
+        windows = self._complete.up_to(settled), self._clear.up_to(settled)
+        satisfactory = self._position - self._missing - self._failed
+        return satisfactory, self._failed, self._stays, self._peaks, self._severity, *windows
+
+    def _block(self, columns: tuple[Floats, ...]) -> None:
+        offset = self._position
+        if self._room:
+            stays, missing = finding.in_one_pass(self._criterion, columns, offset, self._room)
+        else:
+            stays, missing = finding.vectorised(self._criterion, columns, offset)
+        self._position += columns[0].size
+        self._missing += missing
+        if (before := self._open) and stays.start.size and stays.start[0] == offset:
+            stays.start[0], stays.peak[0] = before.start[0], max(before.peak[0], stays.peak[0])
+            stays.total[0] += before.total[0]
+        elif before:
+            self._count(before, None)
+        self._open = stays.where([-1]) if stays.end.size and stays.end[-1] == self._position else None
+        gaps = None
+        if missing and self._criterion.horizon:
+            start, end = finding.runs(finding.missing_in(columns))
+            gaps = start + offset, end + offset
+        self._count(stays.where(slice(-1)) if self._open else stays, gaps)
+
+    def _count(self, stays: Stays, gaps: tuple[Indices, Indices] | None) -> None:
+        lengths = stays.end - stays.start
+        if self._criterion.min_steps > 1:
+            lasting = np.flatnonzero(lengths >= self._criterion.min_steps)
+            stays, lengths = stays.where(lasting), lengths[lasting]
+        if gaps:
+            self._complete.interrupt(*gaps)
+            self._clear.interrupt(np.sort(np.append(stays.start, gaps[0])), np.sort(np.append(stays.end, gaps[1])))
+        elif self._criterion.horizon:
+            self._clear.interrupt(stays.start, stays.end)
+        if not lengths.size:
+            return
+        self._failed += int(lengths.sum())
+        self._stays += lengths.size
+        self._peaks += float(stays.peak.sum())
+        self._severity += float(stays.total.sum())
+        self._highest = max(self._highest, float(stays.peak.max()))
+        self._heaviest = max(self._heaviest, float(stays.total.max()))
+        self._longest = max(self._longest, int(lengths.max()))
+        if self._longest >= _SHORT_STAY:
+            self._long.update(lengths[lengths >= _SHORT_STAY].tolist())
+            lengths = lengths[lengths < _SHORT_STAY]
+        self._short += np.bincount(lengths, minlength=_SHORT_STAY)
+        if self._on_stays:
+            self._on_stays(stays)
+
+
+class _Windows:
+    """Counts the runs of `length` consecutive steps that meet no interruption."""
+
+    def __init__(self, length: int) -> None:
+        self._length, self._since, self._count = length, 0, 0
+
+    def interrupt(self, start: Indices, end: Indices) -> None:
+        if start.size:
+            between = np.maximum(start[1:] - end[:-1] - (self._length - 1), 0)
+            self._count, self._since = self.up_to(int(start[0])) + int(between.sum()), int(end[-1])
+
+    def up_to(self, position: int) -> int:
+        return self._count + max(0, position - self._since - self._length + 1) if self._length else 0
+
+
+def _frozen(column: Floats) -> Floats:
+    view = np.ascontiguousarray(column, dtype=float).view()
+    view.flags.writeable = False  # One type for all columns, so one compilation.
+    return view
+
+
+@kernel
+def index_error(tally: Tally, scale: float) -> float:
+    """The standard error of the sustainability index."""
+    return tally.error_of(lambda m: m.reliability * m.resiliency * (1 - m.vulnerability / scale))

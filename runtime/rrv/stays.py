@@ -1,0 +1,119 @@
+"""Finds the unbroken stays in the failure set within one block of steps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from resilspec.runtime.kernels import Floats, Inlined, row
+from resilspec.runtime.rrv.criterion import Criterion
+
+BLOCK = 1 << 17
+_CHUNK = 2048
+"""Steps that stay in the fastest cache while they are marked, and their failures summed."""
+
+Indices = NDArray[np.int64]
+
+
+class Stays(NamedTuple):
+    start: Indices
+    end: Indices
+    """The step after the last."""
+    peak: Floats
+    """The largest severity."""
+    total: Floats
+    """The summed severity."""
+
+    def where(self, chosen: Any) -> Stays:
+        return Stays(self.start[chosen], self.end[chosen], self.peak[chosen], self.total[chosen])
+
+
+def no_stays(count: int = 0) -> Stays:
+    return Stays(np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count), np.empty(count))
+
+
+def missing_in(columns: tuple[Floats, ...]) -> NDArray[np.bool_]:
+    missing: NDArray[np.bool_] = np.logical_or.reduce([np.isnan(column) for column in columns])
+    return missing
+
+
+def runs(marked: NDArray[np.bool_]) -> tuple[Indices, Indices]:
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def vectorised(criterion: Criterion, columns: tuple[Floats, ...], offset: int) -> tuple[Stays, int]:
+    """The stays, counted from the offset, and the number of missing steps."""
+    missing = missing_in(columns)
+    failed = criterion.failing(columns) & ~missing
+    start, end = runs(failed)
+    severity = criterion.severities([column[failed] for column in columns])
+    firsts = np.cumsum(end - start) - (end - start)
+    peak, total = np.maximum.reduceat(severity, firsts), np.add.reduceat(severity, firsts)
+    return Stays(start + offset, end + offset, peak, total), int(np.count_nonzero(missing))
+
+
+def in_one_pass(criterion: Criterion, columns: tuple[Floats, ...], offset: int, room: Stays) -> tuple[Stays, int]:
+    """The same in machine code. The stays are views of `room`."""
+    fails, severity = criterion.fails, criterion.severity
+    loop = machine_loop(fails.function, severity.function if severity else _zero)
+    count, missing, checksum = loop(columns, fails.constants, severity.constants if severity else (), offset, *room)
+    if not np.isfinite(checksum):
+        return vectorised(criterion, columns, offset)  # It says where the severity has no value.
+    return room.where(slice(1, count + 1)), missing
+
+
+def _zero(*variables: float) -> float:
+    return 0.0
+
+
+def _is_missing(values: tuple[float, ...]) -> bool:
+    missing = False
+    for value in values:
+        missing |= value != value
+    return missing
+
+
+@lru_cache(maxsize=256)
+def machine_loop(condition: Callable[..., Any], severity_map: Callable[..., Any]) -> Any:
+    from resilspec.runtime.jit.compile import compiled
+
+    fails, severity = Inlined(condition), Inlined(severity_map)
+
+    # Failures come at random, so a branch on one would often be mispredicted: there is none. Unsigned
+    # indices spare Numba its test for negative ones.
+    def loop(
+        columns: Any, failing: Any, weighing: Any, offset: int, starts: Any, ends: Any, peaks: Any, totals: Any
+    ) -> tuple[int, int, float]:
+        marks, failed = np.empty(_CHUNK, np.uint8), np.empty(_CHUNK + 1, np.uint32)
+        lowered, kept = np.array([0.0, -np.inf]), np.array([1.0, 0.0])
+        count, missing, start, end, peak, total = 0, 0, 0, -1, 0.0, 0.0
+        for first in range(0, columns[0].size, _CHUNK):
+            size, found = min(_CHUNK, columns[0].size - first), 0
+            for i in range(size):
+                values = row(columns, first + i)
+                absent = _is_missing(values)
+                missing += absent
+                marks[np.uint64(i)] = fails(values, failing) & (not absent)
+            for i in range(size):
+                failed[np.uint64(found)] = i
+                found += np.int64(marks[np.uint64(i)])  # type: ignore[assignment]
+            for i in range(found):
+                step = first + np.int64(failed[np.uint64(i)])
+                value = severity(row(columns, step), weighing)  # type: ignore[arg-type]
+                opens = np.int64(step != end)
+                count += opens  # type: ignore[assignment]
+                start += (step - start) & -opens  # type: ignore[assignment]
+                end = step + 1  # type: ignore[assignment]
+                peak += lowered[np.uint64(opens)]
+                peak = peak if peak > value else value
+                total = total * kept[np.uint64(opens)] + value  # Once not a number, it stays so.
+                stay = np.uint64(count)
+                starts[stay], ends[stay], peaks[stay], totals[stay] = start + offset, end + offset, peak, total
+        return count, missing, total
+
+    return compiled(loop)

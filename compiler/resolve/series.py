@@ -11,7 +11,9 @@ from resilspec.compiler.read.units import ONE, Unit
 from resilspec.compiler.resolve.quantities import Quantity, Rank
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.compiler.schema import series as schema
+from resilspec.runtime.errors import InputError
 from resilspec.runtime.records import files, record
+from resilspec.runtime.records.spellings import stated_pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,11 @@ def _inline(scope: Scope, name: Text, entry: schema.Series, unit: Unit | None) -
 
 
 def _from_file(name: Text, entry: schema.Series) -> sp.Expr:
+    if entry.date_format is not None:
+        try:
+            stated_pattern(str(entry.date_format))
+        except ValueError as error:
+            raise InputError(entry.date_format.at, f"this date format cannot be used: {error}") from None
     keys = {
         "file": entry.file,
         "column": entry.column,
@@ -59,6 +66,7 @@ def _from_file(name: Text, entry: schema.Series) -> sp.Expr:
         "date_format": entry.date_format,
         "decimal": entry.decimal,
         "sheet": entry.sheet,
+        "unit": entry.unit,
     }
     given = {key: Data(str(value) if isinstance(value, str) else value) for key, value in keys.items() if value}
     return call(files.read, str(name), entry.place_of("file"), **given)

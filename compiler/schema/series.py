@@ -39,6 +39,11 @@ class Series(Entry):
         if self.one_of("values", "file") == "file":
             if self.column is None:
                 raise refuse("'column' is missing: give the heading of the values, or their position from 1", self.at)
+            for key in ("file", "column"):
+                if not getattr(self, key).strip() or "\0" in getattr(self, key):
+                    raise refuse(f"this is not the name of a {key}", self.place_of(key))
+            if self.date_format is not None and self.time is None:
+                raise refuse("'date_format' needs 'time', the column that holds the dates", self.date_format.at)
             return
         if not any(value is not None for value in self.values or ()):
             raise refuse("a series needs at least one value", self.place_of("values"))

@@ -1,11 +1,14 @@
 """A record in memory."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
-from resilspec.runtime.errors import Place
+from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.kernels import Floats, kernel
+from resilspec.runtime.records.numbers import undeclared_code, without_codes
+from resilspec.runtime.session import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +23,15 @@ class Record:
     """Increasing: datetime64[s] for dates, or floats for a column of plain numbers."""
     in_years: bool = False
     """Whether the times are plain numbers that name calendar years."""
+    unused_dates: str = ""
+    """A column of dates in its file, if the spec gives no `time`."""
 
 
 @kernel
 def inline(name: str, place: Place, values: tuple[float, ...], missing: tuple[str, ...] = ()) -> Record:
-    return Record(name, place, np.array(values, dtype=float))
+    array = without_codes(np.array(values, dtype=float), missing, Counter())
+    if np.isnan(array).all():
+        raise InputError(place, f"'{name}' has no value at all")
+    if code := undeclared_code(array, name):
+        warn(place, code[1])
+    return Record(name, place, array)

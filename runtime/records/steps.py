@@ -53,6 +53,10 @@ def aligned(records: tuple[Record, ...], place: Place) -> Steps:
         if len({record.values.size for record in records}) > 1:
             sizes = ", ".join(f"'{record.name}' has {record.values.size:,}" for record in records)
             raise InputError(place, f"series with no 'time' must have equally many steps, but {sizes}")
+        for record in records:
+            if record.unused_dates:
+                cause = f"each row of '{record.name}' is taken as the next step, whatever its date"
+                warn(record.place, f"{cause}: give 'time: {record.unused_dates}' to sort the rows and find gaps")
         return Steps(tuple(record.values for record in records))
     for record in records:
         if record.times is None:

@@ -1,0 +1,222 @@
+"""Cells as numbers: decimal marks, thousands, and what stands for a missing value."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
+from resilspec.runtime.kernels import Floats
+from resilspec.runtime.records.cells import Column, Table, by_shape, folded, tidy, whole_numbers
+from resilspec.runtime.records.request import Request
+from resilspec.runtime.session import warn
+
+_GENERAL = (
+    "",
+    ".",
+    "?",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "#na",
+    "<na>",
+    "nan",
+    "null",
+    "none",
+    "nd",
+    "n.d.",
+    "missing",
+    "m",
+)
+_AGENCIES = ("ice", "eqp", "ssn", "bkw", "dis", "rat", "mnt", "fld", "pr", "tst", "art", "brt")
+_NO_FLOW = ("dry", "zfl")
+_MARKERS = frozenset((*_GENERAL, *_AGENCIES, *_NO_FLOW))
+_CODES = (-999, -9999, -99999, -999999, -9999999, -999.9, -999.99, -9999.9, -9999.99, -32768)
+_CODES_IF_APART = (-99, -99.9, -99.99, 999.9, 9999, 9999.9, 99999, 999999)
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_EXACT_DIGITS = 15
+"""A whole number this long and its power of ten are both exact floats, so their quotient is rounded correctly."""
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def is_missing(text: str, request: Request) -> bool:
+    word = folded(text)
+    return word in _MARKERS or not word.strip("-") or not word.strip("*") or word in map(folded, request.missing)
+
+
+@cache
+def _grammar(mark: str, unit: str | None) -> re.Pattern[str]:
+    """Matches the shape of a number. Groups are of three digits, or of two and then three as in India."""
+    groups = "|".join(f"0{{1,3}}(?:{s}000)+|00?(?:{s}00)+{s}000" for s in ("," if mark == "." else r"\.", " ", "'"))
+    suffix = re.sub(r"\d", "0", re.escape(tidy(unit or "").encode().decode("latin-1")))
+    return re.compile(
+        rf"(?P<sign>[-+]?)(?=[.,]?0)(?P<whole>0*|{groups})(?:{re.escape(mark)}(?P<part>0*))?"
+        rf"(?P<power>[eEdD][-+]?0+)?(?: ?{suffix})?"
+    )
+
+
+def _converted(match: re.Match[str], digits: np.ndarray) -> Floats:
+    whole = [place for place in range(*match.span("whole")) if match.string[place] == "0"]
+    part, power = range(*match.span("part")), range(*match.span("power"))
+    if not power and len(whole) + len(part) <= _EXACT_DIGITS:
+        values: Floats = whole_numbers(digits, [*whole, *part]) / 10.0 ** len(part)
+    else:
+        plain = np.ascontiguousarray(digits[:, [*whole, 0, *part, *power]])
+        plain[:, len(whole)] = ord(".")
+        if power:
+            plain[:, -len(power)] = ord("e")
+        values = np.fromiter(map(float, plain.view(f"S{plain.shape[1]}").ravel().tolist()), float, len(plain))
+    return -values if match["sign"] == "-" else values
+
+
+def _mark_shown_by(text: str) -> str | None:
+    """The decimal mark, if this number can be read in one way only."""
+    if _EITHER_WAY.fullmatch(text):
+        return None
+    if lone := re.fullmatch(r"[-+]?0\d*([.,])\d{3}", text):
+        return lone[1]
+    shape = re.sub(r"\d", "0", text)
+    marks = [mark for mark in ".," if _grammar(mark, None).fullmatch(shape)]
+    return marks[0] if len(marks) == 1 else None
+
+
+def _decimal_mark(column: Column, cells: np.ndarray, table: Table) -> tuple[str, str]:
+    """The mark, and what it is known from."""
+    if column.request.decimal:
+        return column.request.decimal, "'decimal' says"
+    doubtful, unmarked = -1, False
+    suffix = tidy(column.request.unit or "")
+    for shape, rows, digits in by_shape(cells):
+        if "." not in shape and "," not in shape:
+            unmarked |= "0" in shape
+            continue
+        # Of one shape, only a cell that starts with 0 can tell more than the first.
+        for row in (rows[0], rows[np.argmin(digits[:, int(shape[0] in "+-")])]):
+            text = column.text(row).removesuffix(suffix).strip()
+            if mark := _mark_shown_by(text):
+                return mark, f"'{text}' on row {column.lines[row]} shows"
+            if doubtful < 0 and _EITHER_WAY.fullmatch(text):
+                doubtful = int(row)
+    if doubtful < 0:
+        return ".", "is usual"
+    return _doubtful_mark(column, doubtful, unmarked, table), "the rest of the file shows"
+
+
+def _doubtful_mark(column: Column, row: int, unmarked: bool, table: Table) -> str:
+    """For a column in which each number with a mark is like 1.234, or like 1,234."""
+    text = column.text(row)
+    mark, other = (",", ".") if "," in text else (".", ",")
+    if mark == "." and table.separator == ",":
+        return mark
+    others = (text for cells in table.sample[:200] for i, text in enumerate(cells) if i != column.position)
+    shown = {_mark_shown_by(tidy(text)) for text in others} - {None}
+    if len(shown) == 1:
+        return shown.pop() or mark
+    if mark == "," and table.separator == "," and unmarked:
+        return other
+    small, large = text.replace(",", "."), text.replace(mark, "")
+    advice = f'give decimal: "{mark}" if it is {small}, or decimal: "{other}" if it is {large}'
+    if mark == "," or unmarked:
+        raise column.error(row, f"could hold a decimal {_MARK_NAMES[mark]} or a mark for thousands: {advice}")
+    if table.separator == ";":
+        warn(column.request.at(column.lines[row], column.position), f"'{text}' is read with a decimal point: {advice}")
+    return mark
+
+
+def numbers(column: Column, table: Table, gaps: Counter[str] | None = None) -> Floats:
+    """With `gaps`, markers and declared codes give NaN, and are counted there. Without, they are errors."""
+    request, cells = column.request, column.cells
+    if cells.dtype.kind == "M":
+        raise column.error(0, "is a date, not a number")
+    if cells.dtype.kind == "f":
+        values = cells
+        if gaps is None and np.isnan(values).any():
+            raise column.error(int(np.argmax(np.isnan(values))), "is not a number")
+        if gaps is not None:
+            gaps[""] += int(np.count_nonzero(np.isnan(values)))
+    else:
+        for code in request.missing if gaps is not None else ():
+            if gaps is not None and (is_code := cells == tidy(code).encode()).any():
+                gaps[code] += int(np.count_nonzero(is_code))
+                gaps[""] -= int(np.count_nonzero(is_code))
+                cells = np.where(is_code, b"", cells)
+        values = _parsed(column, cells, table, gaps)
+    if np.isinf(values).any():
+        raise column.error(int(np.argmax(np.isinf(values))), "is too large; if it marks a gap, list it under 'missing'")
+    return values
+
+
+def _parsed(column: Column, cells: np.ndarray, table: Table, gaps: Counter[str] | None) -> Floats:
+    mark, reason = _decimal_mark(column, cells, table)
+    grammar = _grammar(mark, column.request.unit if gaps is not None else None)
+    values = np.full(cells.size, np.nan)
+    for shape, rows, digits in by_shape(cells):
+        if match := grammar.fullmatch(shape):
+            if match["whole"].strip("0") and (leading := digits[:, match.start("whole")] == ord("0")).any():
+                raise _not_a_number(column, rows[np.argmax(leading)], mark, reason)
+            values[rows] = _converted(match, digits)
+            continue
+        distinct = np.unique(cells[rows], return_index=True)[1] if "0" in shape else [0]
+        for row in rows[np.sort(distinct)]:
+            if gaps is None:
+                raise column.error(row, "is neither a number nor a date")
+            if cells[row] and not is_missing(column.text(row), column.request):
+                raise _not_a_number(column, row, mark, reason)
+        if gaps is not None:
+            gaps[cells[rows[0]].decode(errors="replace")] += rows.size
+    return values
+
+
+def _not_a_number(column: Column, row: int, mark: str, reason: str) -> Exception:
+    text = column.text(row)
+    if _grammar("," if mark == "." else ".", None).fullmatch(re.sub(r"\d", "0", text)):
+        cause = (
+            f"is not a number if the decimal mark is a {_MARK_NAMES[mark]}, as {reason}: correct it, or give 'decimal'"
+        )
+        return column.error(row, cause)
+    if re.fullmatch(r"[-+\d.,]+ ?%", text):
+        return column.error(row, 'is a percentage: give the series the unit "%"')
+    return column.error(row, "is not a number: correct it, or list it under 'missing' if it marks a missing value")
+
+
+def without_codes(values: Floats, codes: Sequence[str], gaps: Counter[str]) -> Floats:
+    """NaN for each declared code that is a number, however it is written: -999 stands for -999.00 too."""
+    for code in codes:
+        with suppress(ValueError):
+            if (is_code := values == float(tidy(code).replace(",", "."))).any():
+                gaps[code] += int(np.count_nonzero(is_code))
+                values = np.where(is_code, np.nan, values)
+    return values
+
+
+def undeclared_code(values: Floats, name: str) -> tuple[int, str] | None:
+    """The first row of a value that looks like a code for a gap, and a warning about it."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    for code in (*_CODES, *_CODES_IF_APART, *(extreme for extreme in (low, high) if abs(extreme) >= 1e20)):
+        if not low <= code <= high or not (is_code := values == code).any():
+            continue
+        rest = values[~is_code & ~np.isnan(values)]
+        # Among values of its own size, such a number is only a number.
+        near = np.count_nonzero(np.abs(rest - code) < 0.8 * abs(code))
+        if not near or (code in _CODES and near < np.count_nonzero(is_code)):
+            return int(np.argmax(is_code)), (
+                f"'{name}' has the value {code:.10g} in {np.count_nonzero(is_code):,} of its rows, and it is used as a "
+                f"number: if it marks a missing value, give 'missing: [{code:.10g}]'"
+            )
+    return None
+
+
+def gaps_report(gaps: Counter[str], size: int, name: str) -> str | None:
+    gaps = +gaps
+    if not gaps:
+        return None
+    kinds = ", ".join(f"{count:,} {repr(text) if text else 'blank'}" for text, count in gaps.most_common(6))
+    report = f"'{name}' has no value in {gaps.total():,} of {size:,} rows ({kinds})"
+    if dry := [text for text in gaps if folded(text) in _NO_FLOW]:
+        report += f"; '{dry[0]}' may mean no flow at all: write 0 there if those steps should count"
+    return report

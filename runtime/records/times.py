@@ -1,0 +1,135 @@
+"""The time of each row, from one column or several."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from resilspec.runtime.errors import InputError
+from resilspec.runtime.records.cells import Column, Table, folded
+from resilspec.runtime.records.dates import dates
+from resilspec.runtime.records.grid import DAY
+from resilspec.runtime.records.numbers import numbers
+from resilspec.runtime.records.spellings import is_date
+
+_WATER_YEAR = "wy|(water|hydro|hydrological)[ _]?(year|yr)"
+_ROLES = {
+    "%Y": f"year|years|yr|yyyy|yy|jahr|ann[eé]e|a[nñ]o|anno|jaar|year_nu|{_WATER_YEAR}",
+    "%m": "month|mon|mo|mnth|mth|monat|mois|m[eê]s|mese|maand|month_nu",
+    "%d": "day|dd|dy|tag|jour|d[ií]a|giorno|dag|day_nu",
+    "%j": "doy|yday|jday|julian([ _]?day)?|day[ _]?of[ _]?year",
+    "%q": "quarter|qtr",
+    "%H": "hour|hr|hh|stunde|heure|hora",
+    "%M": "minute|min|mi",
+    "%S": "second|sec|ss",
+}
+_IN_ORDER = ("%Y", "%m", "%d", "%H", "%M", "%S")
+_DATE_HEADING = re.compile("date|datum|fecha|^data$")
+_COMPACT = re.compile(r"(1[5-9]|2[0-3])\d\d(0[1-9]|1[0-2])(\d\d){0,4}")
+_SERIAL_DAYS = (3000, 110_000)
+_SERIAL_OF_1970 = 25_569
+
+
+def times_of(columns: Sequence[Column], table: Table) -> tuple[np.ndarray, bool]:
+    """Dates, or plain numbers; and whether those are calendar years."""
+    first, date_format = columns[0], columns[0].request.date_format
+    if len(columns) > 1:
+        return _assembled([_as_text(column) for column in columns]), False
+    if first.cells.dtype.kind == "M":
+        if np.isnat(first.cells).any():
+            raise first.error(int(np.argmax(np.isnat(first.cells))), "should be a date, but is blank")
+        return first.cells, False
+    if date_format:
+        return dates(_as_text(first), date_format), False
+    ends = [first.text(row).removesuffix(".0") for row in (0, first.cells.size // 2, -1)]
+    is_dated = bool(_DATE_HEADING.search(folded(first.heading)))
+    if all(map(_COMPACT.fullmatch, ends)):
+        if is_dated or len(ends[0]) == 8:
+            return dates(_as_text(first), None), False
+        with suppress(InputError):
+            return dates(_as_text(first), None), False
+    is_monthly = all(re.fullmatch(r"(0[1-9]|1[0-2])\.(1[5-9]|2[0-3])\d\d", text) for text in ends)
+    if is_monthly or any(map(is_date, ends)) or not re.fullmatch(r"[-+\d.,' eE]+|nan", ends[0]):
+        return dates(_as_text(first), None), False
+    plain = numbers(first, table)
+    if is_dated and _SERIAL_DAYS[0] < plain.min() and plain.max() < _SERIAL_DAYS[1]:
+        return np.rint((plain - _SERIAL_OF_1970) * DAY).astype(np.int64).view("M8[s]"), False
+    lowest = 1 if _role(first) == "%Y" else 1000 if is_dated else np.inf
+    return plain, bool(lowest <= plain.min() and plain.max() <= 9999 and (plain % 1 == 0).all())
+
+
+def _role(column: Column) -> str | None:
+    return next((role for role, words in _ROLES.items() if re.fullmatch(words, folded(column.heading))), None)
+
+
+def _as_text(column: Column) -> Column:
+    """Whole numbers lose the .0 that a column of floats gives them."""
+    cells = column.cells
+    if cells.dtype.kind == "M":
+        is_days = (cells.view(np.int64) % DAY == 0).all()
+        cells = (cells.astype("M8[D]") if is_days else cells).astype("S19")
+    elif cells.dtype.kind == "f":
+        distinct, which = np.unique(cells, return_inverse=True)
+        cells = np.array([b"" if np.isnan(value) else b"%.15g" % value for value in distinct.tolist()])[which]
+    elif re.fullmatch(r"\d+\.0+", column.text(0)):
+        whole, _, part = np.strings.partition(cells, b".")
+        cells = np.where(np.strings.strip(part, b"0") == b"", whole, cells)
+    return replace(column, cells=cells)
+
+
+def _joined(columns: Sequence[Column]) -> Column:
+    cells = reduce(np.strings.add, (np.strings.add(column.cells, b" ") for column in columns))
+    heading = ", ".join(column.heading or str(column.position + 1) for column in columns)
+    return replace(columns[0], heading=heading, cells=np.strings.strip(cells))
+
+
+def _assembled(columns: Sequence[Column]) -> np.ndarray:
+    request = columns[0].request
+    if request.date_format:
+        return dates(
+            _joined([columns[0], *map(_as_clock, columns[1:])] if _is_dated(columns) else columns), request.date_format
+        )
+    if _is_dated(columns):
+        day, clock, *rest = columns
+        if day.text(0).endswith(" 00:00:00"):  # A spreadsheet's date.
+            day = replace(day, cells=np.strings.replace(day.cells, b" 00:00:00", b""))
+        if rest and rest[0].text(0).isdigit():
+            hours = np.strings.add(clock.cells, b":")
+            clock = replace(clock, cells=np.strings.add(hours, np.strings.zfill(rest.pop(0).cells, 2)))
+        return dates(_joined([day, _as_clock(clock), *rest]), None)
+    roles = [_role(column) for column in columns]
+    if len(columns) > len(_IN_ORDER):
+        raise InputError(request.place, "'time' lists at most a year, month, day, hour, minute and second")
+    if any(re.fullmatch(_WATER_YEAR, folded(column.heading)) for column in columns):
+        cause = "a water year and a month do not tell the date: give the calendar year, or leave out 'time'"
+        raise InputError(request.place, cause)
+    free = (role for role in _IN_ORDER if role not in roles and not ("%j" in roles and role in ("%m", "%d")))
+    fields = [role or next(free, "%f") for role in roles]
+    if "%Y" not in fields or len(set(fields)) < len(fields):
+        raise InputError(request.place, "'time' must list one column for the year, then the month, the day and so on")
+    if len(columns[fields.index("%Y")].text(0)) <= 2:
+        year = fields.index("%Y")
+        columns = [replace(c, cells=np.strings.zfill(c.cells, 2)) if i == year else c for i, c in enumerate(columns)]
+        fields[year] = "%y"
+    if fields[-1] == "%H" and (":" in columns[-1].text(0) or np.strings.str_len(columns[-1].cells).max() > 2):
+        columns, fields = [*columns[:-1], _as_clock(columns[-1])], fields[:-1]
+    return dates(_joined(columns), " ".join(fields), is_stated=False)
+
+
+def _is_dated(columns: Sequence[Column]) -> bool:
+    """Whether the first column holds a whole date, and the others its time of day."""
+    text = columns[0].text(0)
+    return len(text) >= 6 and (is_date(text) or bool(_COMPACT.fullmatch(text)))
+
+
+def _as_clock(column: Column) -> Column:
+    if column.text(0).startswith(("1899-12-3", "1904-01-01")):  # A spreadsheet's time of day has a date before it.
+        return replace(column, cells=np.strings.rpartition(column.cells, b" ")[2])
+    if column.text(0).isdigit() and np.strings.str_len(column.cells).max() in (3, 4):
+        return replace(column, cells=np.strings.zfill(column.cells, 4))
+    return column

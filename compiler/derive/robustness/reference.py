@@ -1,0 +1,271 @@
+"""Each measure from its definition: in fractions for a table, in mpmath along one demand, and else by sampling."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from fractions import Fraction
+from functools import cache, partial
+from itertools import islice, product
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from resilspec.compiler.budget import attempt
+from resilspec.compiler.derive.derivation import Axis
+from resilspec.compiler.derive.evidence import NotApplicable, Point, Reference, Within, to_mpmath
+from resilspec.compiler.derive.robustness import precise
+from resilspec.compiler.derive.robustness.method import MAXIMA, TOLERANCE, Column, Method
+from resilspec.compiler.nodes import call, spelled_out
+from resilspec.compiler.resolve import correlations
+from resilspec.compiler.resolve.designs import COST, POSITION, is_discrete
+from resilspec.runtime.robustness import extremes, measures
+
+_ROWS = {"expected_cost": 0, "expected_regret": 1, "expected_regret_ratio": 2, "expected_utility": 3}
+_VARIANCES = {"cost_variance": 0, "regret_variance": 1}
+_MOST_PRECISE_SCENARIOS = 12
+_MOST_EXACT_CELLS = 20_000
+_SAMPLES = 400_000
+_SEARCH_SECONDS = 10.0
+
+
+class References:
+    def __init__(self, method: Method, axis: Axis) -> None:
+        self.method, self.names, count = method, method.decision.names, method.decision.scenario_count
+        self._kept: dict[Any, Any] = {}
+        self.is_precise = method.is_on_one_line and count <= _MOST_PRECISE_SCENARIOS
+        if not method.scored and count * len(self.names) <= _MOST_EXACT_CELLS:
+            self._how, self._find = "the sums in exact fractions", self._summed
+            self._points = 12 if method.is_table else 2
+        elif self.is_precise:
+            self._how, self._find = "bisection and Gauss-Legendre quadrature in mpmath", self._integrated
+            self._points = 7 if count * len(self.names) <= 6 else 2
+        else:
+            self._how, self._find, self._points = f"the mean of {_SAMPLES:,} plain samples", self._sampled, 2
+
+    def measure(self, name: str) -> Reference:
+        how = self._how
+        if name in MAXIMA and self._find != self._summed:
+            how = "the highest value that mpmath finds: where it is said to be, at other demands, and toward infinity"
+        return Reference(how, partial(self.values, name), 1e-12 if self.method.is_table else 1e-10, self._points)
+
+    def values(self, name: str, point: Point) -> dict[str, Within | None]:
+        find = self._highest if name in MAXIMA and self._find != self._summed else self._find
+        found = self._once((name, point.values[TOLERANCE] * (name == "robustness")), point, lambda: find(name, point))
+        return dict(zip(self.names, found, strict=True))
+
+    def _once(self, what: Any, point: Point, compute: Callable[[], Any]) -> Any:
+        key = (what, *(value for symbol, value in point.values.items() if symbol != TOLERANCE))
+        if key not in self._kept:
+            self._kept[key] = compute()
+        return self._kept[key]
+
+    # Picks
+
+    def _picked(self, name: str, higher: Collection[str], column: Column, point: Point) -> str | None:
+        """Designs too close for the two evaluations to separate may be picked or not, but no others."""
+        sign = -1 if name in higher else 1
+        errors = [5 * np.nan_to_num(e) for e in point.run(sp.Tuple(*column.errors))] if column.errors else None
+        spans = {}
+        for index, (design, found) in enumerate(self.values(name, point).items()):
+            if found is not None:
+                doubt = to_mpmath(found.allowance) + 1e-10 * abs(found.value) + (errors[index] if errors else 0)
+                spans[design] = sign * to_mpmath(found.value), doubt
+        best = min((value + doubt for value, doubt in spans.values()), default=0)
+        close = [design for design, (value, doubt) in spans.items() if value - doubt <= best]
+        if len({mpmath.nstr(spans[design][0], 20) for design in close}) > 1:
+            raise NotApplicable
+        return ", ".join(close) or None
+
+    def pick(self, name: str, higher: Collection[str], columns: dict[str, Column]) -> Reference:
+        return Reference(self._how, partial(self._picked, name, higher, columns[name]), points=self._points)
+
+    def picks(self, names: Sequence[str], higher: Collection[str], columns: dict[str, Column]) -> Reference:
+        def clear_picks(point: Point) -> Iterator[tuple[str, str | None]]:
+            for name in names:
+                try:
+                    yield name, self._picked(name, higher, columns[name], point)
+                except NotApplicable:
+                    continue
+
+        return Reference(self._how, lambda point: dict(clear_picks(point)), points=self._points)
+
+    # A table
+
+    def _summed(self, name: str, point: Point) -> list[Within | None]:
+        decision = self.method.decision
+
+        def cells() -> list[tuple[Fraction, list[Fraction]]]:
+            possible = ((point.fraction(s.probability), s) for s in decision.scenarios())
+            return [(p, [point.fraction(cost.under(s)) for cost in decision.costs]) for p, s in possible if p]
+
+        table, found = self._once("cells", point, cells), []
+        utility = precise.utility_at(self.method, point) if name == "expected_utility" else None
+        chances = [p for p, _ in table]
+        by_design = zip(*(precise.outcomes(costs, bool(decision.least), utility) for _, costs in table), strict=True)
+        for rows in by_design:
+            noise = 1e-14 * float(max(abs(row[0]) for row in rows))
+            if name == "robustness":
+                tolerance = point.fraction(TOLERANCE)
+                value, noise = sum(p for p, row in zip(chances, rows, strict=True) if row[2] <= tolerance), 0.0
+            elif name in MAXIMA:
+                value = max(row[MAXIMA.index(name)] for row in rows)
+            else:
+                column = [row[(_ROWS | _VARIANCES)[name]] for row in rows]
+                value = sum((to_mpmath(p) if utility else p) * x for p, x in zip(chances, column, strict=True))
+                if name in _VARIANCES:
+                    value = sum(p * (x - value) ** 2 for p, x in zip(chances, column, strict=True))
+                    noise *= noise + float(value) ** 0.5
+                elif _ROWS[name] > 1:
+                    noise = 1e-14 * float(max(map(abs, column)) + (name == "expected_regret_ratio"))
+            found.append(Within(to_mpmath(value), noise) if abs(to_mpmath(value)) < 1e308 else None)
+        return found
+
+    # One continuous demand
+
+    def lines(self, point: Point) -> list[tuple[Any, precise.Line]]:
+        def made() -> list[tuple[Any, precise.Line]]:
+            possible = ((point.number(s.probability), s) for s in self.method.decision.scenarios())
+            return [(p, precise.Line(self.method, point, scenario)) for p, scenario in possible if p]
+
+        found: list[tuple[Any, precise.Line]] = self._once("lines", point, made)
+        return found
+
+    def intervals(self, point: Point, tolerance: sp.Expr) -> list[list[list[tuple[Any, Any]]]]:
+        """By scenario and design."""
+
+        def searched() -> list[Any]:
+            said = point.run(call(measures.sets, self.method.choice, tolerance)).intervals
+            return [
+                [line.intervals(i, point.number(tolerance), np.ravel(spans)) for i, spans in enumerate(hints)]
+                for (_, line), hints in zip(self.lines(point), said, strict=True)
+            ]
+
+        found: list[Any] = self._once(("intervals", point.exact(tolerance)), point, searched)
+        return found
+
+    def _integrated(self, name: str, point: Point) -> list[Within | None]:
+        lines = self.lines(point)
+        if name == "robustness":
+            sets = list(zip(lines, self.intervals(point, TOLERANCE), strict=True))
+            spans = [[(p, line, span) for (p, line), s in sets for span in s[i]] for i in range(len(self.names))]
+            return [
+                Within(
+                    sum(p * line.mass(*span) for p, line, span in own),
+                    1e-20 + 1e-13 * sum(p * abs(x) * ln.pdf(x) for p, ln, s in own for x in s if ln.low < x < ln.high),
+                )
+                for own in spans
+            ]
+        total, doubt = (sum(line.integrals[k] * p for p, line in lines) for k in (0, 1))
+        if name == "expected_regret_ratio" and point.run(call(measures.doubtful, self.method.choice)) > 1e-12:
+            raise NotApplicable  # The ratio has a pole, and so no integral.
+        found = []
+        for sums, doubts in zip(total, doubt, strict=True):
+            row = _ROWS.get(name, 4 + _VARIANCES.get(name, 0))
+            if not doubts[row] <= 1e-6 * abs(sums[row]) + 1e-25:
+                raise NotApplicable
+            value, allowance = sums[row] / sums[-1], doubts[row]
+            if name in _VARIANCES:
+                mean = sums[row - 4] / sums[-1]
+                value, allowance = value - mean**2, allowance + 2 * abs(mean) * doubts[row - 4] + 1e-30 * value
+            found.append(Within(value, allowance) if abs(value) < 1e308 else None)
+        return found
+
+    # Several demands
+
+    @property
+    def _variables(self) -> list[sp.Symbol]:
+        return [*(d.quantity.expr for d in self.method.demands), POSITION]
+
+    def _draws(self, point: Point) -> list[Any]:
+        """The demands and the position. Of the runtime it uses the marginal quantiles alone."""
+        demands = self.method.demands
+        matrix = np.array(point.exact(correlations.correlation_matrix(self.method.scope, demands)), dtype=float)
+        scores = np.random.default_rng(1).multivariate_normal(np.zeros(len(demands)), matrix, _SAMPLES).T
+        columns, position = [], np.zeros(_SAMPLES)
+        for demand, z in zip(demands, scores, strict=True):
+            if is_discrete(demand):
+                values, chances = (np.array([float(point.exact(x)) for x in row]) for row in demand.law.parameters)
+                order = np.argsort(values, kind="stable")
+                bounds = [float(mpmath.erfinv(min(2 * p - 1, 1))) * 2**0.5 for p in chances[order].cumsum()[:-1]]
+                position = order[np.searchsorted(bounds, z)]
+                columns.append(values[position])
+            else:
+                columns.append(point.run(demand.law.node).from_score(z))
+        return [*columns, position]
+
+    def _sampled(self, name: str, point: Point) -> list[Within | None]:
+        def on_arrays(variables: list[sp.Symbol], expression: sp.Expr, arrays: Sequence[Any]) -> Any:
+            stand_ins = {variable: sp.Dummy(real=True) for variable in variables}
+            plain = spelled_out(point.exact(expression.xreplace(stand_ins)))
+            function = sp.lambdify(list(stand_ins.values()), plain, ["scipy", "numpy"], docstring_limit=0)
+            return np.broadcast_to(function(*arrays), np.shape(arrays[0])).astype(float)
+
+        def sampled_costs() -> Any:
+            draws = self._once("draws", point, lambda: self._draws(point))
+            rows = np.array([on_arrays(self._variables, cost, draws) for cost in self.method.expressions])
+            return rows[:, ~np.isnan(rows).any(axis=0)]
+
+        decision, rows = self.method.decision, self._once("costs", point, sampled_costs)
+        costs, least = rows[: len(self.names)], rows[-1] if decision.least else rows.min(axis=0)
+        if name == "robustness":
+            values = costs <= (1 + float(point.exact(TOLERANCE))) * (1 + 1e-14) * least
+        elif name == "expected_utility" and decision.utility:
+            values = on_arrays([COST], decision.utility.expr, [costs])
+        else:
+            values = (costs - least * ("regret" in name)) / (least if name == "expected_regret_ratio" else 1)
+            values = (values - values.mean(axis=1, keepdims=True)) ** 2 if name in _VARIANCES else values
+        said = point.run(sp.Tuple(*self.method.columns()[name].values))
+        if not np.isfinite(said).all():
+            raise NotApplicable  # No sample can show that a mean does not exist.
+        # What is rarer than one sample in all goes unseen, and may be as large as a cost.
+        unseen = {"robustness": 1.0}.get(name) or np.abs(values).max() + 1e-12 * np.abs(costs).max()
+        return [Within(row.mean(), 6 * row.std() / row.size**0.5 + 20 * unseen / row.size) for row in values]
+
+    def _highest(self, name: str, point: Point) -> list[Within | None]:
+        found = self._once("maxima", point, lambda: attempt(partial(self._searched, point), _SEARCH_SECONDS))
+        if found is None:
+            raise NotApplicable
+        return list(found[MAXIMA.index(name)])
+
+    def _searched(self, point: Point) -> list[list[Within | None]]:
+        demands, count = self.method.demands, len(self.names)
+        function = point.function(self._variables, tuple(self.method.expressions))
+        tables = [[point.number(x) for x in d.law.parameters[0]] if is_discrete(d) else None for d in demands]
+        ranges = [
+            None if is_discrete(d) else (point.number(d.law.formulas.low), point.number(d.law.formulas.high))
+            for d in demands
+        ]
+
+        @cache
+        def at(*place: Any) -> list[Any]:
+            values = [table[int(x)] if table else x for table, x in zip(tables, place, strict=True)]
+            position = next((x for table, x in zip(tables, place, strict=True) if table), 0)
+            costs = precise.real(function, *values, position)
+            rows = precise.outcomes(costs, bool(self.method.decision.least), None) if costs else None
+            return [rows[i][k] if rows else -mpmath.inf for k in (0, 1) for i in range(count)]
+
+        def moved(place: Sequence[Any], steps: Sequence[Any]) -> list[Any]:
+            triples = zip(place, steps, ranges, strict=True)
+            return [min(max(x + step, r[0] + 1e-45), r[1] - 1e-45) if r else x for x, step, r in triples]
+
+        said = point.run(call(extremes.maxima, self.method.choice))
+        typical = np.transpose(point.run(self.method.choice).sample(200))
+        hints = np.where(np.isfinite(said.point), said.point, typical[0])
+        signs = sorted(product((0, -1, 1), repeat=min(len(demands), 6)), key=np.count_nonzero)
+        ways = [np.resize(way, len(demands)).tolist() for way in islice(signs, 81)]
+        with mpmath.workdps(150):
+            claimed = [[mpmath.mpf(x) for x in place] for place in np.unique(hints, axis=0)]
+            near = [moved(p, [s * 1e-14 * (abs(x) + abs(t)) for s, x, t in zip(w, p, typical[0], strict=True)])
+                    for p in claimed for w in ways]  # fmt: skip
+            near += [[mpmath.mpf(x) for x in place] for place in typical]
+            bases = [*claimed, *near[-3:]]
+            far = [[moved(p, [s * mpmath.mpf(10) ** k for s in w]) for p in bases for w in ways] for k in (30, 60)]
+            tops = [np.max([at(*place) for place in places], axis=0) for places in (near, *far)]
+            size = float(np.median(np.abs(np.array([at(*p)[:count] for p in near[-50:]], dtype=float))))
+        found = [
+            None if c > max(a, b) + 1e-6 * size or max(a, b) > 1e15 * size else Within(max(a, b, c), 1e-11 * size)
+            for a, b, c in zip(*tops, strict=True)
+        ]
+        return [found[:count], found[count:]]

@@ -1,0 +1,1 @@
+"""Designs compared under uncertain demand."""

@@ -1,0 +1,152 @@
+"""The least upper bounds of cost and regret, over all the values that the demands can take."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from resilspec.runtime.distributions import Discrete, Distribution
+from resilspec.runtime.kernels import Floats, kernel
+from resilspec.runtime.robustness import quadratic
+from resilspec.runtime.robustness.choice import Choice, centre_and_spread, excess
+from resilspec.runtime.special import TIE
+
+_LEVELS = 4.0 ** np.arange(1, 15)
+"""Distances from the centre, in spreads, at which a trend toward infinity is read."""
+_GRID_POINTS = 50_000
+_MOST_RAYS = 2000
+_STARTS = 4
+_TRIALS = 128
+_ROUNDS = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Maxima:
+    """Each design's cost, and then each one's regret."""
+
+    value: Floats
+    error: Floats
+    point: Floats
+    """For each, the coordinates at which it is reached or approached."""
+
+
+@kernel
+def maxima(choice: Choice) -> Maxima:
+    if choice.coefficients and choice.scored == 1:
+        return _of_quadratics(choice)
+    space = _Space(choice)
+    grid = space.grid()
+    values = space.values(grid)
+    if not choice.scored:
+        return Maxima(values.max(axis=1), np.zeros(len(values)), grid[:, values.argmax(axis=1)].T)
+    return Maxima(*map(np.array, zip(*(space.highest(row, grid, v) for row, v in enumerate(values)), strict=True)))
+
+
+def _of_quadratics(choice: Choice) -> Maxima:
+    count = len(choice.scenarios[1])
+    lines = choice.lines(np.arange(count), np.zeros((0, count)))
+    found = quadratic.pieces(lines)
+    value, line, last = found.highest(np.concatenate([found.costs, excess(found.costs, found.least)], axis=1))
+    return Maxima(value, np.zeros(len(value)), np.array(lines.through(line, last)).T)
+
+
+class _Space:
+    def __init__(self, choice: Choice) -> None:
+        self.choice, self.marginals = choice, choice.joint.marginals
+        self.draw = np.random.default_rng(0)
+        self.moves = np.array([not isinstance(m, Discrete) for m in self.marginals])[:, None]
+        self.centre, self.spread = np.array([centre_and_spread(m) for m in self.marginals]).T[..., None]
+        self.low, self.high = np.array(
+            [(0, len(m.values)) if isinstance(m, Discrete) else m.support() for m in self.marginals], dtype=float
+        ).T[..., None]
+        costs = np.abs(choice.costs(choice.sample(64))[0])
+        self.scale = float(np.nanmedian(costs))
+
+    def values(self, points: Floats) -> Floats:
+        """Minus infinity where there is no value, or where a regret is lost in the rounding of two huge costs."""
+        costs, least = self.choice.costs(points)
+        regret = excess(costs, least)
+        regret[TIE * np.abs(least) > 1e-9 * np.maximum(np.abs(regret), self.scale)] = np.nan
+        rows = np.concatenate([np.where(np.isnan(least), np.nan, costs), regret])
+        return np.where(np.isnan(rows), -np.inf, rows)
+
+    def _nodes(self, marginal: Distribution, count: int) -> Floats:
+        if isinstance(marginal, Discrete):
+            return np.flatnonzero(marginal.probabilities).astype(float)
+        (centre, spread), (low, high) = centre_and_spread(marginal), marginal.support()
+        outward = spread * np.geomspace(2, _LEVELS[-1], max(2, count // 4))
+        typical = marginal.from_score(np.linspace(-5, 5, count // 2 | 1))
+        even = np.linspace(max(low, centre - 8 * spread), min(high, centre + 8 * spread), count // 2)
+        return np.unique(np.concatenate([typical, even, centre - outward, centre + outward]).clip(low, high))
+
+    def grid(self) -> Floats:
+        count = int(np.clip(_GRID_POINTS ** (1 / max(1, self.moves.sum())) / 1.5, 8, 4000))
+        nodes = [self._nodes(marginal, count) for marginal in self.marginals]
+        if not self.choice.scored or np.prod([float(len(row)) for row in nodes]) <= 4 * _GRID_POINTS:
+            return np.array(np.meshgrid(*nodes)).reshape(len(nodes), -1)
+        # Maxima favour corners, so half of the picks are ends.
+        picks = self.draw.random((len(nodes), _GRID_POINTS)) * 2 - 0.5
+        return np.array([r[(u * len(r)).astype(int).clip(0, len(r) - 1)] for r, u in zip(nodes, picks, strict=True)])
+
+    def highest(self, row: int, grid: Floats, values: Floats) -> tuple[float, float, Floats]:
+        best = np.argsort(-values, kind="stable")
+        if np.isinf(values[best[0]]):
+            return values[best[0]], 0.0, grid[:, best[0]]
+        starts = grid[:, best[np.unique([0, *np.geomspace(1, min(len(best) - 1, 200), _STARTS - 1).astype(int)])]]
+        bases = np.hstack([starts, grid[:, self.draw.integers(len(best), size=12)]])
+        if np.isinf(self._limit(row, bases)[0]):
+            return np.inf, 0.0, starts[:, 0]
+        point, value, gain = self._climbed(row, starts)
+        limit, doubt = self._limit(row, point[:, None])
+        if gain > 1e-3 * abs(value):  # Still rising as the steps vanish: a pole.
+            return np.inf, 0.0, point
+        noise = TIE * np.abs(self.choice.costs(point[:, None])[1][0])
+        return max(value, limit), gain + noise + 1e-12 * abs(value) + doubt * (limit > value), point
+
+    def _climbed(self, row: int, points: Floats) -> tuple[Floats, float, float]:
+        """A random search in shrinking steps, which kinks and ridges do not stop. Also gives its last gains."""
+        each, history = np.arange(points.shape[1]), []
+        far = _LEVELS[-1] * self.spread
+        low, high = np.maximum(self.low, self.centre - far), np.minimum(self.high, self.centre + far)
+        size = np.ones(len(each))
+        while size.max() > 1e-15 and len(history) < _ROUNDS:
+            shape = (*points.shape, _TRIALS)
+            steps = self.draw.standard_normal(shape) * 10 ** self.draw.uniform(-2, 0, shape[1:]) * size[:, None]
+            steps *= (self.draw.random(shape) < 0.8) * (self.spread + np.abs(points - self.centre))[..., None]
+            steps[..., 0] = 0
+            trials = np.clip(points[..., None] + steps, low[..., None], high[..., None])
+            trials = np.where(self.moves[..., None], trials, points[..., None])
+            values = self.values(trials.reshape(len(points), -1))[row].reshape(shape[1:])
+            best = values.argmax(axis=1)
+            moved = np.abs(trials[:, each, best] - points) / (self.spread + np.abs(points - self.centre))
+            points, size = trials[:, each, best], np.clip(8 * moved.max(axis=0), size / 4, 1.0)
+            history.append(values.max())
+        return points[:, values.max(axis=1).argmax()], history[-1], history[-1] - history[-8:][0]
+
+    def _limit(self, row: int, bases: Floats) -> tuple[float, float]:
+        """The highest limit along rays on which some demands grow without bound, and the doubt about it."""
+        ways = [[0, *[-1] * int(np.isinf(a)), *[1] * int(np.isinf(b))] for a, b in np.hstack([self.low, self.high])]
+        signs = np.array(list(product(*ways)))[1:]
+        if not len(signs):
+            return -np.inf, 0.0
+        few = np.argsort(np.abs(signs).sum(axis=1) + self.draw.random(len(signs)))[: _MOST_RAYS // bases.shape[1]]
+        signs = signs[few].T[:, :, None, None]
+        outward = self.centre[..., None, None] + signs * self.spread[..., None, None] * _LEVELS
+        points = np.where(signs != 0, outward, bases[:, None, :, None])
+        rays = self.values(points.reshape(len(bases), -1))[row].reshape(-1, len(_LEVELS))
+        if np.isposinf(rays).any():
+            return np.inf, 0.0
+        last = len(_LEVELS) - 1 - np.isfinite(rays)[:, ::-1].argmax(axis=1)
+        ends = np.take_along_axis(rays, (last[:, None] - np.arange(4)[::-1]).clip(0), axis=1)
+        gains = np.diff(ends, axis=1)
+        rising = np.isfinite(ends).all(axis=1) & (gains > 1e-8 * np.maximum(np.abs(ends[:, 1:]), self.scale)).all(axis=1)
+        ratios = np.where(rising[:, None], gains[:, 1:] / gains[:, :-1], 0.0)
+        swinging = rays.max(axis=1) > 1e3 * np.maximum(rays[:, : len(_LEVELS) // 2].max(axis=1), self.scale)
+        if (ratios[:, 1] > 0.9).any() or (swinging & (gains < 0).any(axis=1)).any():
+            return np.inf, 0.0
+        # Aitken's extrapolation, from each of the last two ratios.
+        limits = np.nan_to_num(ends[:, -1:] + np.where(rising, gains[:, -1], 0)[:, None] * ratios / (1 - ratios))
+        top = limits[:, 1].argmax()
+        return limits[top, 1], abs(limits[top, 1] - limits[top, 0])

@@ -1,0 +1,189 @@
+"""What is reported of each design, and which design each criterion picks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from resilspec.runtime import session
+from resilspec.runtime.errors import InputError
+from resilspec.runtime.kernels import Floats, Number, kernel
+from resilspec.runtime.probability.quadrature import Integral, density
+from resilspec.runtime.robustness import across, along, quadratic
+from resilspec.runtime.robustness.choice import Choice, Point, excess
+from resilspec.runtime.special import TIE
+
+NEGLIGIBLE = 1e-9
+"""Demands at which the costs make no sense pass in silence up to this probability."""
+TOLERATED = 1e-4
+"""And with a warning up to this one, since a normal demand is below 0 now and then."""
+
+
+def _chances(choice: Choice, conditions: Callable[[Point], Floats]) -> Floats:
+    if choice.scored:
+        found: Floats = across.mean(choice, lambda lines: along.chances(lines, conditions), 1e-11, 1e-3).value
+        return found
+    return conditions(list(choice.scenarios[0])) @ choice.scenarios[1]
+
+
+@kernel
+def doubtful(choice: Choice) -> float:
+    """The probability that the least cost is not positive. Raises or warns if costs make no sense too often."""
+
+    def conditions(point: Point) -> Floats:
+        rows = np.array(choice.written(*choice.arguments(point)))
+        least = choice.costs(point)[1]
+        return np.array([np.isnan(rows), (rows == least) & (least <= 0), excess(rows, least) < 0]).reshape(-1, len(least))
+
+    undefined, not_positive, cheaper = _chances(choice, conditions).reshape(3, -1)
+    for chances, cause, sequel in (
+        (undefined, "this cost has no real value", "those demands are left out"),
+        (not_positive, "the least cost must be positive, but this is 0 or less", "no regret ratio is given"),
+    ):
+        place, said = choice.places[chances.argmax()], f"{cause} with probability {chances.max():.2g}"
+        if chances.max() > (TOLERATED if choice.scored else 0):
+            raise InputError(place, said)
+        if chances.max() > NEGLIGIBLE:
+            session.warn(place, f"{said}: {sequel}")
+    if cheaper.max() > NEGLIGIBLE:
+        said = f"this cost is below 'least_cost' with probability {cheaper.max():.2g}, so its regret can be negative"
+        session.warn(choice.places[cheaper.argmax()], said)
+    return float(not_positive.max())
+
+
+@kernel
+def robustness(choice: Choice, tolerance: float) -> Integral:
+    doubtful(choice)
+    if choice.scored:
+        found = across.mean(choice, lambda lines: along.within(lines, tolerance))
+        return Integral(found.value.clip(0, 1), found.error)
+    costs, least = choice.costs(list(choice.scenarios[0]))
+    value = (excess(costs, (1 + tolerance) * least) <= 0) @ choice.scenarios[1]
+    return Integral(value.clip(0, 1), 1e-14 * value)
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Each has a value and an error for each design. One that does not exist is infinite or NaN."""
+
+    expected_cost: Integral
+    cost_variance: Integral
+    expected_regret: Integral
+    regret_variance: Integral
+    expected_regret_ratio: Integral
+    expected_utility: Integral
+
+
+def _outcomes(choice: Choice, point: Point, floor: float) -> Floats:
+    """Cost, regret, regret ratio and utility, by design. The ratio is 0 where the least cost is at the floor."""
+    costs, least = choice.costs(point)
+    regret = excess(costs, least)
+    ratio = np.where(least > floor, regret / least, 0.0)
+    utility = choice.utility(costs) if choice.utility else np.zeros_like(costs)
+    return np.where(np.isnan(least), np.nan, [costs, regret, ratio, utility])
+
+
+def _tails(choice: Choice, function: Callable[[Point], Floats]) -> Floats:
+    """For each row, what the integral leaves beyond its reach: infinite, with its sign, if it diverges."""
+    axes = np.vstack([np.eye(choice.scored), np.full(choice.scored, choice.scored**-0.5)])
+    radii = np.array([20.0, 24.0, along.reach(choice)])
+    scores = (np.vstack([axes, -axes]).T[..., None] * radii).reshape(choice.scored, -1)
+    scenario = np.repeat(np.arange(len(choice.scenarios[1])), scores.shape[1])
+    values = function(choice.point(scenario, np.tile(scores, len(choice.scenarios[1]))))
+    near, far, edge = np.moveaxis(values.reshape(len(values), -1, 3) * density(radii), -1, 0)
+    growing = np.where(np.isinf(far) | ((np.abs(far) > 0.5 * np.abs(near)) & (np.abs(far) > 1e-100)), far * np.inf, 0)
+    left: Floats = np.nan_to_num(np.abs(edge), posinf=0).max(axis=1) * radii[-1]
+    return np.where(growing.any(axis=1), growing.sum(axis=1), left)
+
+
+@kernel
+def moments(choice: Choice) -> Moments:
+    not_positive, typical = doubtful(choice), choice.sample(257)
+    # Where the least cost passes through 0 the ratio has a pole, which is cut out if it is improbable enough.
+    floor = 1e-6 * float(np.nanmedian(choice.costs(typical)[1])) if not_positive else 0.0
+    usual = _outcomes(choice, typical, floor)
+    centre = np.nan_to_num(np.nanmedian(usual[:2], axis=-1, keepdims=True))
+
+    def rows(point: Point) -> Floats:
+        outcomes = _outcomes(choice, point, floor)
+        has_value = ~np.isnan(outcomes[0])
+        no_utility = np.isnan(outcomes[3]) & has_value
+        stacked = np.concatenate([outcomes, (outcomes[:2] - centre) ** 2, [no_utility, has_value]])
+        return np.where(np.isnan(stacked), 0.0, stacked).reshape(-1, outcomes.shape[-1])
+
+    sizes = np.nan_to_num(np.nanmedian(np.abs(usual), axis=-1), posinf=0)
+    noise, ones = TIE * sizes[0], np.ones(len(choice.names))
+    scatter = np.nan_to_num(np.nanmax(np.abs(usual[:2] - centre), axis=-1), posinf=0)
+    rounding = np.array([noise, noise, TIE * ones, TIE * sizes[3], *(noise * (scatter + noise)), 1e-10 * ones, TIE * ones])
+    found = _mean(choice, rows, rounding.ravel())
+    value, error = found.value.reshape(rounding.shape), found.error.reshape(rounding.shape)
+    value, error = value / value[-1], error + rounding
+    value[2] = np.nan if not_positive > NEGLIGIBLE else value[2]
+    value[3] = np.where(value[6] > NEGLIGIBLE, np.nan, value[3])
+    shift = value[:2] - centre[..., 0]
+    variance = np.where(np.isinf(value[4:6]), np.inf, np.maximum(value[4:6] - shift**2, 0))
+    doubt = error[4:6] + 2 * np.abs(shift) * error[:2]
+    pairs = [(value[0], error[0]), (variance[0], doubt[0]), (value[1], error[1]), (variance[1], doubt[1])]
+    pairs += [(value[2], error[2]), (value[3], error[3])]
+    return Moments(*(Integral(v, np.where(np.isfinite(v), e, np.nan)) for v, e in pairs))
+
+
+def _mean(choice: Choice, rows: Callable[[Point], Floats], allowed: Floats) -> Integral:
+    if not choice.scored:
+        values, weights = rows(list(choice.scenarios[0])), choice.scenarios[1]
+        return Integral(values @ weights, TIE * np.abs(values) @ weights)
+    beyond = _tails(choice, rows)
+    converges = np.isfinite(beyond)
+
+    def finite_rows(point: Point) -> Floats:
+        return np.where(converges[:, None], rows(point), 0.0)
+
+    found = across.mean(choice, lambda lines: along.means(lines, finite_rows, allowed), allowed)
+    # Quadrature that cannot settle has met a pole.
+    unsettled = (found.error > 1e-3 * np.abs(found.value) + 1e6 * allowed) & (choice.scored < 3)
+    return Integral(np.where(converges, np.where(unsettled, np.nan, found.value), beyond), found.error + beyond)
+
+
+@dataclass(frozen=True)
+class Sets:
+    """With one scored demand: for each scenario and design, the intervals of it that are within tolerance."""
+
+    intervals: list[list[list[tuple[float, float]]]]
+
+
+@kernel
+def sets(choice: Choice, tolerance: float) -> Sets:
+    found = []
+    for scenario in range(len(choice.scenarios[1])):
+        lines = choice.lines(np.array([scenario]), np.zeros((0, 1)))
+        if choice.coefficients:
+            parts = quadratic.pieces(lines).within(tolerance)
+            low, high, holds = (part.transpose(1, 2, 0).reshape(len(choice.names), -1) for part in parts)
+        else:
+            _, low, high, holds = along.searched_set(lines, tolerance)
+            low, high = (np.broadcast_to(lines.marginal.from_score(z), holds.shape) for z in (low, high))
+        found.append([_merged(*design) for design in zip(low, high, holds, strict=True)])
+    return Sets(found)
+
+
+def _merged(low: Floats, high: Floats, holds: Floats) -> list[tuple[float, float]]:
+    wide = low < high
+    changes = np.diff(np.concatenate([[0], holds[wide], [0]]).astype(int))
+    return list(zip(low[wide][changes[:-1] > 0].tolist(), high[wide][changes[1:] < 0].tolist(), strict=True))
+
+
+def rounding(value: Number) -> Number:
+    """How much of a sum of this size may be rounding error."""
+    return 1e-14 * np.nan_to_num(np.abs(value), posinf=0)
+
+
+def lowest(names: tuple[str, ...], values: tuple[Number, ...], errors: tuple[Number, ...]) -> Number:
+    """The name with the lowest value, with any that rounding or the errors cannot tell from it; None if none has one."""
+    value, error = np.split(np.array(np.broadcast_arrays(*values, *errors), dtype=float), 2)
+    value, error = np.where(np.isnan(value), np.inf, value), np.nan_to_num(error + 4 * TIE * np.abs(value), posinf=0)
+    picked = (value - error <= (value + error).min(axis=0)) & (value < np.inf)
+    patterns, which = np.unique(picked.reshape(len(names), -1), axis=1, return_inverse=True)
+    texts = [", ".join(name for name, is_in in zip(names, pattern, strict=True) if is_in) for pattern in patterns.T]
+    return np.array([text or None for text in texts], dtype=object)[which.reshape(value.shape[1:])]

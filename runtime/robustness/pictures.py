@@ -1,0 +1,48 @@
+"""Cost against demand, and robustness against tolerance."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from resilspec.runtime.charts import Layer, Plot
+from resilspec.runtime.distributions import Discrete
+from resilspec.runtime.robustness import across, along
+from resilspec.runtime.robustness.choice import Choice, coordinate, excess
+
+_POINTS = 241
+
+
+def costs(choice: Choice, demand: int, title: str, x_label: str, y_label: str) -> Plot:
+    """Along one demand, with the others at their medians."""
+    marginal = choice.joint.marginals[demand]
+    if isinstance(marginal, Discrete):
+        moving = np.argsort(marginal.values, kind="stable").astype(float)
+    else:
+        low, high = marginal.support()
+        ends = [low, high] if np.isfinite(high - low) else marginal.from_score(np.array([-3.0, 3.0]))
+        moving = np.linspace(ends[0], ends[1], _POINTS)
+    point = [coordinate(m, np.zeros(len(moving))) for m in choice.joint.marginals]
+    point[demand] = moving
+    x, (rows, least) = choice.arguments(point)[demand], choice.costs(point)
+    layers = [Layer(name, x, row) for name, row in zip(choice.names, rows, strict=True)]
+    return Plot(title, x_label, y_label, (*layers, Layer("least cost", x, least, "heavy")))
+
+
+def robustness(choice: Choice, tolerances: tuple[float, ...]) -> Plot:
+    """With several scored demands the curves come from a sample, which is as good as the eye can tell."""
+    x = np.union1d(np.linspace(0, 1.25 * max(tolerances) or 0.5, 61), tolerances)
+    style: Any = "line" if choice.scored else "steps"
+    if choice.scored == 1:
+        y = [across.mean(choice, lambda lines, b=b: along.within(lines, b)).value for b in x]  # type: ignore[misc]
+    else:
+        point = choice.sample(50_000) if choice.scored else list(choice.scenarios[0])
+        rows, least = choice.costs(point)
+        weights = None if choice.scored else choice.scenarios[1]
+        if not choice.scored and rows.size < 2000:
+            steps = excess(rows, least) / least
+            x = np.union1d(x, steps[(steps > 0) & (steps < x[-1])])
+        y = [np.average(excess(rows, (1 + b) * least) <= 0, axis=1, weights=weights) for b in x]
+    layers = tuple(Layer(name, 100 * x, row, style) for name, row in zip(choice.names, np.transpose(y), strict=True))
+    return Plot("Robustness against tolerance", "tolerance (%)", "robustness", layers)

@@ -162,4 +162,6 @@ def _check_demands(scope: Scope, design: Design, demands: Sequence[Distribution]
         found = f"{len(discrete)} are discrete" if discrete else "the demand is continuous"
         scope.report(at, f"a list of costs needs one discrete demand, but {found}: write the cost as an expression")
     elif len(design.costs) != (count := len(discrete[0].law.parameters[0])):
-        scope.report(at, f"'{design.name}' lists {len(design.costs)} costs, but '{discrete[0].name}' has {count} values")
+        scope.report(
+            at, f"'{design.name}' lists {len(design.costs)} costs, but '{discrete[0].name}' has {count} values"
+        )

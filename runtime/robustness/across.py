@@ -53,7 +53,9 @@ def _by_quadrature(choice: Choice, along: Along, allowed: Number, tolerance: flo
 
     owner = np.repeat(np.arange(count), len(_MARKS) - 1)
     panels = np.tile(_MARKS[:-1], count), np.tile(_MARKS[1:], count)
-    found = integrals(rows, owner, *panels, count, tolerance, np.reshape(allowed, (-1, 1)), _MOST_PANELS + 2 * len(owner))
+    found = integrals(
+        rows, owner, *panels, count, tolerance, np.reshape(allowed, (-1, 1)), _MOST_PANELS + 2 * len(owner)
+    )
     return Integral(found.value, found.error + np.max(inner_errors, axis=0))
 
 

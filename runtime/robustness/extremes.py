@@ -15,6 +15,8 @@ from resilspec.runtime.special import TIE
 
 _LEVELS = 4.0 ** np.arange(1, 15)
 """Distances from the centre, in spreads, at which a trend toward infinity is read."""
+_BEYOND = 10.0 ** np.array([20, 30, 45, 60, 80, 100, 125, 150])
+"""Further distances, where rounding hides all but a steady growth."""
 _GRID_POINTS = 50_000
 _MOST_RAYS = 2000
 _STARTS = 4
@@ -96,7 +98,7 @@ class _Space:
             return values[best[0]], 0.0, grid[:, best[0]]
         starts = grid[:, best[np.unique([0, *np.geomspace(1, min(len(best) - 1, 200), _STARTS - 1).astype(int)])]]
         bases = np.hstack([starts, grid[:, self.draw.integers(len(best), size=12)]])
-        if np.isinf(self._limit(row, bases)[0]):
+        if self._limit(row, bases)[0] == np.inf:
             return np.inf, 0.0, starts[:, 0]
         point, value, gain = self._climbed(row, starts)
         limit, doubt = self._limit(row, point[:, None])
@@ -133,15 +135,19 @@ class _Space:
             return -np.inf, 0.0
         few = np.argsort(np.abs(signs).sum(axis=1) + self.draw.random(len(signs)))[: _MOST_RAYS // bases.shape[1]]
         signs = signs[few].T[:, :, None, None]
-        outward = self.centre[..., None, None] + signs * self.spread[..., None, None] * _LEVELS
+        outward = self.centre[..., None, None] + signs * self.spread[..., None, None] * np.append(_LEVELS, _BEYOND)
         points = np.where(signs != 0, outward, bases[:, None, :, None])
-        rays = self.values(points.reshape(len(bases), -1))[row].reshape(-1, len(_LEVELS))
-        if np.isposinf(rays).any():
+        rays = self.values(points.reshape(len(bases), -1))[row].reshape(-1, outward.shape[-1])
+        rays, beyond = np.split(rays, [len(_LEVELS)], axis=1)
+        grows = (np.diff(beyond[:, 2:]) > 1e-6 * np.maximum(np.abs(beyond[:, 3:]), self.scale)).all(axis=1)
+        if np.isposinf(rays).any() or grows.any():
             return np.inf, 0.0
         last = len(_LEVELS) - 1 - np.isfinite(rays)[:, ::-1].argmax(axis=1)
         ends = np.take_along_axis(rays, (last[:, None] - np.arange(4)[::-1]).clip(0), axis=1)
         gains = np.diff(ends, axis=1)
-        rising = np.isfinite(ends).all(axis=1) & (gains > 1e-8 * np.maximum(np.abs(ends[:, 1:]), self.scale)).all(axis=1)
+        rising = np.isfinite(ends).all(axis=1) & (gains > 1e-8 * np.maximum(np.abs(ends[:, 1:]), self.scale)).all(
+            axis=1
+        )
         ratios = np.where(rising[:, None], gains[:, 1:] / gains[:, :-1], 0.0)
         swinging = rays.max(axis=1) > 1e3 * np.maximum(rays[:, : len(_LEVELS) // 2].max(axis=1), self.scale)
         if (ratios[:, 1] > 0.9).any() or (swinging & (gains < 0).any(axis=1)).any():

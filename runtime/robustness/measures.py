@@ -35,7 +35,9 @@ def doubtful(choice: Choice) -> float:
     def conditions(point: Point) -> Floats:
         rows = np.array(choice.written(*choice.arguments(point)))
         least = choice.costs(point)[1]
-        return np.array([np.isnan(rows), (rows == least) & (least <= 0), excess(rows, least) < 0]).reshape(-1, len(least))
+        return np.array([np.isnan(rows), (rows == least) & (least <= 0), excess(rows, least) < 0]).reshape(
+            -1, len(least)
+        )
 
     undefined, not_positive, cheaper = _chances(choice, conditions).reshape(3, -1)
     for chances, cause, sequel in (
@@ -116,7 +118,9 @@ def moments(choice: Choice) -> Moments:
     sizes = np.nan_to_num(np.nanmedian(np.abs(usual), axis=-1), posinf=0)
     noise, ones = TIE * sizes[0], np.ones(len(choice.names))
     scatter = np.nan_to_num(np.nanmax(np.abs(usual[:2] - centre), axis=-1), posinf=0)
-    rounding = np.array([noise, noise, TIE * ones, TIE * sizes[3], *(noise * (scatter + noise)), 1e-10 * ones, TIE * ones])
+    rounding = np.array(
+        [noise, noise, TIE * ones, TIE * sizes[3], *(noise * (scatter + noise)), 1e-10 * ones, TIE * ones]
+    )
     found = _mean(choice, rows, rounding.ravel())
     value, error = found.value.reshape(rounding.shape), found.error.reshape(rounding.shape)
     value, error = value / value[-1], error + rounding

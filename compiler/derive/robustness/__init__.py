@@ -51,7 +51,7 @@ def derive(scope: Scope, name: Text, entry: Robustness) -> Derivation:
         # The kernel raises its own errors. As a rule, it is run by `check` too.
         holds = sp.Le(call(measures.doubtful, method.choice), 1, evaluate=False)
         scope.require(holds, entry.at, "the least cost must be positive")
-    references = References(method, axis)
+    references = References(method)
     outputs = [_output(method, key, columns[key], axis, references) for key in _MEASURES if key in columns]
     picks = {key: _pick(method, key, columns) for key in _MEASURES if key in columns}
     rule = "the best value's design, or all of those that tie"

@@ -13,7 +13,6 @@ import numpy as np
 import sympy as sp
 
 from resilspec.compiler.budget import attempt
-from resilspec.compiler.derive.derivation import Axis
 from resilspec.compiler.derive.evidence import NotApplicable, Point, Reference, Within, to_mpmath
 from resilspec.compiler.derive.robustness import precise
 from resilspec.compiler.derive.robustness.method import MAXIMA, TOLERANCE, Column, Method
@@ -31,7 +30,7 @@ _SEARCH_SECONDS = 10.0
 
 
 class References:
-    def __init__(self, method: Method, axis: Axis) -> None:
+    def __init__(self, method: Method) -> None:
         self.method, self.names, count = method, method.decision.names, method.decision.scenario_count
         self._kept: dict[Any, Any] = {}
         self.is_precise = method.is_on_one_line and count <= _MOST_PRECISE_SCENARIOS
@@ -52,7 +51,8 @@ class References:
 
     def values(self, name: str, point: Point) -> dict[str, Within | None]:
         find = self._highest if name in MAXIMA and self._find != self._summed else self._find
-        found = self._once((name, point.values[TOLERANCE] * (name == "robustness")), point, lambda: find(name, point))
+        what = name, point.values[TOLERANCE] if name == "robustness" else None
+        found = self._once(what, point, lambda: find(name, point))
         return dict(zip(self.names, found, strict=True))
 
     def _once(self, what: Any, point: Point, compute: Callable[[], Any]) -> Any:

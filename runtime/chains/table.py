@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
+from itertools import accumulate
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from resilspec.runtime.kernels import Number
 from resilspec.runtime.special import economised, multiply_add, tracer
 
 LONGEST = 8
-_CLOSE = {2: 0.25, 3: 0.5, 4: 0.75, 5: 2, 6: 3, 7: 4, 8: 5}
+_CLOSE = {2: 0.25, 3: 0.5, 4: 0.6875, 5: 2, 6: 3, 7: 4, 8: 5}
 """By the table's order, the spread of nodes below which the polynomial is used. Each level of the
 recurrence can magnify rounding by about 2 order / spread, so a longer table needs a wider one."""
 
@@ -29,7 +30,7 @@ def _antiderivative(order: int, reach: Fraction) -> list[float]:
     Its divided differences are averages of its derivatives, so they are as close to those of exp.
     """
     series = tuple(Fraction(1, math.factorial(k)) for k in range(20 + 5 * math.ceil(reach)))
-    short = economised(series, -reach, Fraction(0), 1e-16 * math.exp(-reach))
+    short = economised(series, -reach, Fraction(0), 6e-16 * math.exp(-reach))
     head = [1 / math.factorial(k) for k in range(order)]
     return head + [float(c * math.factorial(k) / math.factorial(k + order)) for k, c in enumerate(short)]
 
@@ -67,21 +68,26 @@ def _row(
     reach: Fraction,
 ) -> list[Number]:
     """The entries that start at one node, from those that start at the next. Signs alternate with order."""
-    # Dividing by (x - node), node after node, leaves each divided difference as a remainder.
-    quotient: list[Number] = _antiderivative(len(gaps), reach)[1:]
-    quotient = _divided(quotient, gaps[0])[1:]
-    entries, node, weight = [first], gaps[0], weights[0]
+    nodes = list(accumulate(gaps))
+    close = _differences(_antiderivative(len(gaps), reach), nodes)
+    entries, weight = [first], weights[0]
     for j in range(1, len(gaps)):
-        node, weight = node + gaps[j], weight * weights[j]
-        close, *quotient = _divided(quotient, node)
-        apart = multiply_add(carried, later[j - 1], -(weights[j] * entries[-1])) / node
-        entries.append(np.where(node > -float(reach), weight * close, apart))
+        weight = weight * weights[j]
+        apart = multiply_add(carried, later[j - 1], -(weights[j] * entries[-1])) * (1 / nodes[j])
+        entries.append(np.where(nodes[j] > -float(reach), weight * close[j], apart))
     return entries
 
 
-def _divided(polynomial: list[Number], node: Number) -> list[Number]:
-    """The remainder, then the quotient's coefficients."""
-    result = [polynomial[-1]]
-    for coefficient in polynomial[-2::-1]:
-        result.append(multiply_add(result[-1], node, coefficient))
-    return result[::-1]
+def _differences(polynomial: list[float], nodes: list[Number]) -> list[Number]:
+    """The polynomial's divided differences at 0 and the first one, two, ... of the nodes.
+
+    This is Horner's rule for each node on the quotient left by the one before. All advance together,
+    so that the processor always has independent work.
+    """
+    sums: list[Number] = [polynomial[-1]] * len(nodes)
+    degree = len(polynomial) - 1
+    for step in range(1, degree):
+        carried: Number = polynomial[degree - step]
+        for j, node in enumerate(nodes[: degree - step]):
+            carried = sums[j] = multiply_add(sums[j], node, carried)
+    return sums

@@ -15,15 +15,15 @@ _MANTISSA_BITS = 52
 _REACH = Fraction(347, 1000)
 # (exp(r) - 1 - r) / r^2 for |r| <= log(2) / 2.
 _TAIL = [
-    float(c) for c in economised(tuple(Fraction(1, math.factorial(k + 2)) for k in range(16)), -_REACH, _REACH, 2e-16)
+    float(c) for c in economised(tuple(Fraction(1, math.factorial(k + 2)) for k in range(16)), -_REACH, _REACH, 1e-15)
 ]
 
 
-def _reduced(x: Number) -> tuple[Number, Number]:
+def _reduced(x: Number, exactly: bool = True) -> tuple[Number, Number]:
     """k and exp(r) - 1, where x = k log 2 + r. k comes with the rounder added."""
     rounded = multiply_add(x, 1 / math.log(2), _ROUNDER)
     k = rounded - _ROUNDER
-    r = multiply_add(k, -_LOG2_LOW, multiply_add(k, -_LOG2_HIGH, x))
+    r = multiply_add(k, -_LOG2_LOW, multiply_add(k, -_LOG2_HIGH, x)) if exactly else multiply_add(k, -math.log(2), x)
     square = r * r
     # Even and odd terms apart: two short chains of dependent instructions instead of one long one.
     tail = multiply_add(horner(_TAIL[1::2], square), r, horner(_TAIL[::2], square))
@@ -54,7 +54,10 @@ def expm1(x: Number) -> Number:
 
 
 def decay(x: Number) -> tuple[Number, Number]:
-    """exp(x) and exp(x) - 1 for x <= 0, at the price of one. The first never falls below 1e-300."""
-    rounded, growth = _reduced(np.where(x < -690.0, -690.0, x))
+    """exp(x) and exp(x) - 1 for x <= 0, at the price of one.
+
+    The first never falls below 1e-300, and is as good as the rounding of x itself allows.
+    """
+    rounded, growth = _reduced(np.where(x < -690.0, -690.0, x), exactly=False)
     scale = _power_of_two(rounded)
     return multiply_add(scale, growth, scale), multiply_add(scale, growth, scale - 1)

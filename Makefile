@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PARTS := compiler runtime workflows
 
-.PHONY: install demo test lint links bench
+.PHONY: install demo test lint links docs bench
 
 $(VENV)/installed: pyproject.toml setup.py
 	$(PYTHON) -m venv $(VENV)
@@ -28,6 +28,9 @@ lint: install links
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict $(addprefix -p resilspec.,$(PARTS))
 	PYTHONPATH=build/links $(BIN)/lint-imports
+
+docs: install
+	$(BIN)/python docs/generate.py
 
 bench: install
 	$(BIN)/pip install --quiet --editable ".[bench]"

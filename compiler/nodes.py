@@ -134,7 +134,9 @@ class NormalCdf(Special):
 
     @classmethod
     def eval(cls, x: sp.Expr) -> Any:
-        return {sp.oo: sp.S.One, -sp.oo: sp.S.Zero, sp.S.Zero: sp.S.Half, sp.nan: sp.nan}.get(x)
+        if x.is_number and x.is_extended_real and abs(x) > 1e8:  # Further out, mpmath overflows.
+            return sp.S.One if x > 0 else sp.S.Zero
+        return {sp.S.Zero: sp.S.Half, sp.nan: sp.nan}.get(x)
 
     def definition(self) -> sp.Expr:
         return sp.erfc(-self.args[0] / sp.sqrt(2)) / 2

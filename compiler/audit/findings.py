@@ -110,8 +110,8 @@ class Audit:
     @property
     def summary(self) -> str:
         counts = Counter(verdict.status for _, verdict in self.verdicts())
-        listed = ", ".join(f"{status}: {counts[status]}" for status in Status if counts[status])
-        return f"{'Failed' if self.failures else 'Passed'}. {listed[0].upper()}{listed[1:]}."
+        listed = ", ".join(f"{status} {counts[status]}" for status in Status if counts[status])
+        return f"{'Failed' if self.failures else 'Passed'}: {listed}."
 
     @property
     def failures(self) -> list[str]:

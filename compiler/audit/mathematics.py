@@ -22,6 +22,7 @@ GREEK = dict(
 _COMMANDS = {*GREEK.values(), "hat", "bar", "tilde", "overline", "mathrm", "mathbf", "mathcal", "mathbb", "ell"}
 _COMMANDS |= {"operatorname", "text", "max", "min", "infty", "Pr", "varphi", "varepsilon", "le", "ge", "mid", "ast"}
 _ESCAPES = {c: f"\\{c}" for c in "{}$%#&_ "} | {"\\": r"\backslash{}", "^": r"\wedge{}", "~": r"\sim{}", "`": "'"}
+_LOW_BRACKETS = re.compile(r"\\left\(((?:(?!\\(?:left|right|frac|sum|int|prod|begin|sqrt)).)*)\\right\)")
 _LINE_WIDTH = 70
 _MOST_LINES = 14
 _MOST_PARTS = 1500
@@ -88,6 +89,10 @@ class _Printer(LatexPrinter):
             product = sp.Mul(sp.Float(factor, 20), *sp.Mul.make_args(rest), evaluate=False)
         return str(super()._print_Mul(product))
 
+    def _as_ordered_terms(self, whole: sp.Add, order: Any = None) -> list[sp.Expr]:
+        terms = super()._as_ordered_terms(whole, order)
+        return sorted(terms, key=lambda term: term.as_coeff_Mul()[0].is_negative is True)
+
     def _print_Tuple(self, items: Any) -> str:
         shown = [self._print(item) for item in items[:_MOST_ITEMS]] + [r"\ldots"] * (len(items) > _MOST_ITEMS)
         return rf"\left({', '.join(shown)}\right)"
@@ -128,7 +133,8 @@ def _is_decimal(number: sp.Rational) -> bool:
 def latex(expression: Any) -> str:
     printer = _Printer({"ln_notation": True})
     printer._settings["mul_symbol_latex"] = r" \, "  # Or two upright names would run together.
-    return str(printer.doprint(expression)).replace(r"\limits", "")
+    # Brackets around one low line need not grow, and look better if they do not.
+    return _LOW_BRACKETS.sub(r"(\1)", str(printer.doprint(expression)).replace(r"\limits", ""))
 
 
 def _is_showable(expression: sp.Basic) -> bool:

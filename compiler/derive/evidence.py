@@ -57,7 +57,7 @@ class Point:
             if isinstance(part, Call | Field) and part.free_symbols <= self.values.keys():
                 computed[part] = exact.rational(float(self.run(part)))
                 parts.skip()
-        return exact.evaluated(expression.xreplace(computed), self.values)
+        return exact.evaluated(expression.xreplace(computed), self.values, is_brief=False)
 
     def number(self, expression: Any) -> Any:
         """As an mpmath number, at the working precision."""

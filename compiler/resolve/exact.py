@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import islice
 from typing import Any
 
 import mpmath
@@ -10,6 +11,7 @@ import sympy as sp
 from resilspec.compiler import limits
 
 _EXACT_BITS = 8000
+_EXACT_PARTS = 40
 _DIGITS = 50
 _FAR_EXPONENT = 1e5
 
@@ -63,6 +65,15 @@ def _decimal(value: sp.Expr) -> sp.Expr:
     return sp.Rational(number) if number.is_Float and abs(number.num.exp) < 2000 else number
 
 
+def shortened(value: Any) -> Any:
+    """A number whose exact form has grown long, as a decimal: SymPy's time on nested constants is exponential."""
+    if not getattr(value, "is_number", False):
+        return value
+    is_long = value.is_Rational and value.q.bit_length() > _EXACT_BITS
+    parts = len(list(islice(sp.preorder_traversal(value), _EXACT_PARTS)))
+    return _decimal(value) if is_long or parts == _EXACT_PARTS else value
+
+
 def check_range(value: sp.Expr) -> None:
     if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
         raise Unrepresentable("this has no value: it divides by zero, or takes the logarithm of zero")
@@ -75,8 +86,11 @@ def check_range(value: sp.Expr) -> None:
         raise _too_large()
 
 
-def evaluated(expression: sp.Basic, values: Mapping[sp.Symbol, Any]) -> Any:
-    """The expression with the values put in, exactly where that is cheap. Untaken branches stay unvisited."""
+def evaluated(expression: sp.Basic, values: Mapping[sp.Symbol, Any], is_brief: bool = True) -> Any:
+    """The expression with the values put in, exactly where that is cheap. Untaken branches stay unvisited.
+
+    Unless `is_brief`, long sums are kept whole, so that they can be evaluated to any precision however they cancel.
+    """
     seen: dict[sp.Basic, Any] = {}
 
     def visit(part: sp.Basic) -> Any:
@@ -104,8 +118,7 @@ def evaluated(expression: sp.Basic, values: Mapping[sp.Symbol, Any]) -> Any:
             result = part.func(*arguments)
         except (TypeError, ValueError):
             raise Unrepresentable("this compares something that has no real value") from None
-        is_long = getattr(result, "is_Rational", False) and result.q.bit_length() > _EXACT_BITS
-        return _decimal(result) if is_long else result
+        return shortened(result) if is_brief else result
 
     return visit(expression)
 

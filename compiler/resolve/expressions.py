@@ -62,7 +62,7 @@ class Builder:
         except exact.Unrepresentable as error:
             self.problems.append(Problem(tree.at, str(error)))
             raise Reported from None
-        return quantity
+        return replace(quantity, expr=exact.shortened(quantity.expr))
 
     def _number(self, tree: Tree, parts: list[Quantity]) -> Quantity:
         if tree.unit.dimension.keys() == {"time"}:

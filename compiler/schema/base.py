@@ -20,6 +20,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
+from resilspec.compiler import limits
 from resilspec.compiler.read.document import Entries, Items, Text
 from resilspec.runtime.errors import Place, Problem, suggestion
 
@@ -58,7 +59,9 @@ def _one_or_more(item: Any) -> Any:
     return WithJsonSchema({"anyOf": [one, {"type": "array", "items": one, "minItems": 1}]})
 
 
-Values = Annotated[tuple[Value, ...], Field(min_length=1), BeforeValidator(_listed), _one_or_more(Value)]
+Values = Annotated[
+    tuple[Value, ...], Field(min_length=1, max_length=limits.AXIS_LENGTH), BeforeValidator(_listed), _one_or_more(Value)
+]
 """One value or a list of them. `Block.is_list` tells which was written."""
 Names = Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(_listed), _one_or_more(Name)]
 
@@ -97,6 +100,10 @@ class Block(BaseModel):
     @classmethod
     def keys_known(cls) -> list[str]:
         return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @classmethod
+    def summary(cls) -> str:
+        return " ".join((cls.__doc__ or "").split("\n\n")[0].split())
 
     def check(self) -> None:
         """Raises `refuse(...)` for a combination of keys that has no meaning."""
@@ -227,12 +234,12 @@ def _block_at(schema: type[Block], path: tuple[Any, ...]) -> type[Block]:
     for step in path:
         fields = {field.alias or name: field for name, field in schema.model_fields.items()}
         if step in fields:
-            schema = next(_blocks_in(fields[step].annotation), schema)
+            schema = next(blocks_in(fields[step].annotation), schema)
     return schema
 
 
-def _blocks_in(annotation: Any) -> Iterator[type[Block]]:
+def blocks_in(annotation: Any) -> Iterator[type[Block]]:
     if isinstance(annotation, type) and issubclass(annotation, Block):
         yield annotation
     for argument in getattr(annotation, "__args__", ()):
-        yield from _blocks_in(argument)
+        yield from blocks_in(argument)

@@ -1,0 +1,118 @@
+"""Writes the pages that follow from the code and the shipped specs. `make docs` runs it."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from resilspec.compiler.audit.comparisons import compare
+from resilspec.compiler.audit.markup import markdown_text
+from resilspec.compiler.audit.running import Runner
+from resilspec.compiler.compiled import Compiled
+from resilspec.compiler.derive.evidence import Status
+from resilspec.compiler.read.units import QUANTITIES
+from resilspec.compiler.schema import kinds, sections
+from resilspec.compiler.schema.base import Block, Entry, blocks_in
+from resilspec.compiler.schema.spec import Header
+from resilspec.runtime.session import session
+
+DOCS = Path(__file__).parent
+NOTICE = "<!-- Written by `make docs`. Edit the source, not this page. -->"
+
+
+def _line(text: str | None) -> str:
+    return " ".join((text or "").split()).replace("|", r"\|")
+
+
+def _choices(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return [f"`{word}`" for word in get_args(annotation)]
+    return [word for argument in get_args(annotation) for word in _choices(argument)]
+
+
+def _keys(block: type[Block], prefix: str, seen: set[type[Block]]) -> Iterator[str]:
+    for name, field in block.model_fields.items():
+        if issubclass(block, Entry) and name in ("kind", "description", "source"):
+            continue
+        key, inner = prefix + (field.alias or name), list(blocks_in(field.annotation))
+        meaning = _line(field.description) or " ".join(found.summary() for found in inner)
+        if (choices := _choices(field.annotation)) and not all(choice in meaning for choice in choices):
+            meaning += f" One of {', '.join(choices)}."
+        if any(found.__name__ == "Law" for found in inner):
+            meaning, inner = meaning + " It is written as an entry of [`distributions`](#distributions).", []
+        yield f"| `{key}` | {'yes' if field.is_required() else ''} | {meaning} |"
+        for found in (found for found in inner if found not in seen):
+            by_name = "NAME." if "dict[" in str(field.annotation) else ""
+            yield from _keys(found, f"{key}.{by_name}", seen | {found})
+
+
+def _section(title: str, block: type[Block]) -> Iterator[str]:
+    short = f" A lone value stands for `{block.shorthand}`." if block.shorthand else ""
+    yield from (title, "", _line(block.__doc__) + short, "", "| key | needed | meaning |", "|---|---|---|")
+    yield from (*_keys(block, "", set()), "")
+
+
+def reference() -> Iterator[str]:
+    yield from (NOTICE, "# Reference: the keys of a spec", "")
+    yield "[The language](language.md) says how values are written. Any entry may also have `description` and `source`."
+    yield from ("A dot in a key means a mapping inside a mapping.", "")
+    yield from _section("## The top of a spec", Header)
+    yield from ("## Sections", "")
+    for name, entry in sections().items():
+        yield from _section(f"### `{name}`", entry)
+    yield from ("## Kinds of analysis", "", "Outputs are listed on each [model's page](../README.md#models).", "")
+    for kind, entry in kinds().items():
+        yield from _section(f"### `kind: {kind}`", entry)
+    yield from ("## Units", "", "Spellings of one unit are joined by `=`. Gallons are US gallons.", "")
+    yield from ("| quantity | units |", "|---|---|")
+    for quantity, (_, units) in QUANTITIES.items():
+        yield f"| {quantity} | {', '.join(' = '.join(f'`{n}`' for n in names.split()) for names in units)} |"
+
+
+def published() -> Iterator[str]:
+    yield from (NOTICE, "# Published results: what reproduces, and what does not", "")
+    yield "Each row is a `stated` entry of a shipped spec, which `resilspec audit` checks. Figures outside their"
+    yield "tolerance are in bold. Simulated ones use the default seed."
+    for path in sorted((DOCS.parent / "specs").glob("*.yaml")):
+        if re.search("^stated:", path.read_text(encoding="utf-8"), re.MULTILINE):
+            yield from _ledger(path)
+
+
+def _ledger(path: Path) -> Iterator[str]:
+    compiled = Compiled(path)
+    runner = Runner(compiled)
+    with session():
+        found = [compare(name, stated, runner) for name, stated in compiled.scope.meanings("stated").items()]
+    yield from (
+        "",
+        f"## [{compiled.program.name}](../specs/{path.name})",
+        "",
+        markdown_text(compiled.program.description),
+    )
+    yield from ("", "Source: " + "; ".join(dict.fromkeys(markdown_text(c.source) for c in found if c.source)), "")
+    yield from ("| figure | stated | computed | tolerance | verdict |", "|---|---|---|---|---|")
+    for comparison in found:
+        figure = f"`{comparison.output}`" + (
+            f", {markdown_text(comparison.parameters)}" if comparison.parameters else ""
+        )
+        stated = ", ".join(row.stated if row.agrees else f"**{row.stated}**" for row in comparison.rows)
+        computed = ", ".join(row.computed for row in comparison.rows)
+        verdict = comparison.verdict
+        said = (
+            "reproduces"
+            if verdict.status == Status.AGREES
+            else f"**{verdict.status}**: {markdown_text(verdict.detail)}"
+        )
+        yield f"| {figure} | {stated} | {computed} | {comparison.tolerance} | {said} |"
+
+
+PAGES = {"reference.md": reference, "published.md": published}
+
+
+def page(name: str) -> str:
+    return "\n".join(PAGES[name]()).rstrip() + "\n"
+
+
+if __name__ == "__main__":
+    for name in PAGES:
+        (DOCS / name).write_text(page(name), encoding="utf-8")

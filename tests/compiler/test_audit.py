@@ -1,0 +1,172 @@
+"""The audit can fail, names what is wrong, and keeps users' text as text."""
+
+import json
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import pytest
+import sympy as sp
+
+from resilspec.compiler.audit.render import render
+from resilspec.compiler.compiled import Compiled
+from resilspec.compiler.derive import checks
+from resilspec.compiler.derive.derivation import Step, equation
+from resilspec.compiler.derive.evidence import Point
+from resilspec.compiler.derive.occurrence import chain_paper
+from resilspec.runtime.storage import keep
+
+SPEC = """
+time_unit: h
+parameters: {r: 0.5}
+events: {e: {rate: r}, f: {rate: 2}}
+event_chains: {c: {clocks: parallel, events: [e, f]}}
+analyses: {a: {kind: occurrence, of: c, times: [1, 2]}}
+"""
+
+
+def plant(monkeypatch, title, change):
+    steps = chain_paper._Chain.steps
+
+    def altered(self):
+        for step in steps(self):
+            stated = step.equations[0]
+            yield replace(step, equations=(equation(stated.lhs, change(stated.rhs)),)) if step.title == title else step
+
+    monkeypatch.setattr(chain_paper._Chain, "steps", altered)
+
+
+@pytest.mark.parametrize(
+    "title", ["The exponent in the waits", "Transform of one wait", "Transform of the chain", "Closed form"]
+)
+def test_a_wrong_sign_in_a_step_is_named(title, monkeypatch, write_spec, command):
+    def flipped(side):
+        total = min((part for part in sp.preorder_traversal(side) if part.is_Add), key=sp.count_ops)
+        return side.xreplace({total: total - 2 * total.args[0]})
+
+    plant(monkeypatch, title, flipped)
+    ran = command("audit", write_spec(SPEC))
+    assert ran.status == 1
+    assert re.findall(r"audit failed: a, step \d \((.*?)\)", ran.err) == [title]
+
+
+def test_a_sum_from_the_wrong_index_is_named(monkeypatch, write_spec, command):
+    monkeypatch.setattr(chain_paper, "_LONGEST_WRITTEN_OUT", 1)
+    spec = write_spec(SPEC)
+    assert command("audit", spec).status == 0
+    plant(
+        monkeypatch, "Closed form", lambda side: side.replace(sp.Sum, lambda term, to: sp.Sum(term, (to[0], 2, to[2])))
+    )
+    ran = command("audit", spec)
+    assert (ran.status, "(Closed form): the two sides differ" in ran.err) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("parallel_probability(t,", "parallel_probability(t * 1.000000001,"), ("y(t, (r, 2.0))", "y(t, q)")],
+)
+def test_an_altered_module_is_named(old, new, write_spec, command, tmp_path):
+    spec, module = write_spec(SPEC), tmp_path / "out" / "spec.py"
+    command("compile", spec, "--out", module.parent)
+    assert command("audit", spec, "--module", module).status == 0
+    module.write_text(module.read_text().replace(old, new, 1))
+    ran = command("audit", spec, "--module", module)
+    assert ran.status == 1
+    assert re.findall(r"audit failed: (.*?):", ran.err) == [
+        "the emitted module",
+        "a.probability (the emitted function)",
+    ]
+
+
+def test_a_fault_on_the_large_path_alone_is_named(monkeypatch, write_spec, command):
+    from resilspec.runtime.jit import fused
+
+    run = fused.run_fused
+    monkeypatch.setattr(fused, "run_fused", lambda *arguments: (run(*arguments)[0] * (1 + 1e-10), False))
+    ran = command("audit", write_spec(SPEC))
+    assert (ran.status, "the large path gives" in ran.err, "the small path" in ran.err) == (1, True, False)
+
+
+def test_a_stale_cache_is_named_and_renewed(write_spec, command):
+    stale, spec = Compiled(write_spec(SPEC.replace("2}}", "3}}"))).text, write_spec(SPEC + "# its own key\n")
+    keep(Compiled(spec).cache_key, stale.encode())
+    ran = command("audit", spec)
+    assert (ran.status, "the emitted module: it is stale" in ran.err, "a.density" in ran.err) == (1, True, True)
+    assert command("audit", spec).status == 0
+
+
+def test_what_is_only_sampled_is_not_called_proved():
+    x, points = sp.Symbol("x"), [Point("anywhere", {}, None)]
+
+    def status(left, right):
+        return checks.identity()(Step("", "", (equation(left, right),), checks.definition), points).status
+
+    assert status(sp.Integral(2 * x, (x, 0, 3)), 9) == "proved symbolically"
+    assert status(sp.sqrt(x**2), x) == "checked numerically"
+    assert status(sp.Integral(2 * x, (x, 0, 3)), sp.Rational("9.000000000001")) == "FAILED"
+
+
+@pytest.mark.parametrize(
+    ("entry", "status"),
+    [
+        ("output: a.eventual_probability, value: 0.20", "agrees"),
+        ("output: a.eventual_probability, value: 0.21", "FAILED"),
+        ("output: a.eventual_probability, value: 0.21, tolerance: 5%", "agrees"),
+        ("output: a.eventual_probability, value: 0.21, tolerance: 0.005, differs: a misprint", "known difference"),
+        ("output: 1 / a.eventual_probability, value: 2.000, set: {r: 48 /day}", "agrees"),
+        ("output: a.most_likely_time, value: 27 min", "agrees"),
+        ("output: a.likelihood, value: [null, unlikely]", "FAILED"),
+    ],
+)
+def test_stated_figures(entry, status, audit_of):
+    found = audit_of(SPEC + f"stated: {{printed: {{{entry}}}}}")
+    assert found.comparisons[0].verdict.status == status
+    assert [failure.split()[1] for failure in found.failures] == ["printed"] * (status == "FAILED")
+
+
+def test_stated_figures_must_fit_their_output(refusal):
+    assert "3 values are stated" in refusal(SPEC + "stated: {p: {output: a.probability, value: [1, 2, 3]}}")
+    assert "is a list" in refusal(SPEC + "stated: {p: {output: a.probability, value: 1}}")
+
+
+MARKUP = "<script>x</script> \\input{/x} } $ % # & _ ^ ~ [a](b) ``` | \\end{document} β 水"
+
+
+@pytest.fixture
+def marked_up(audit_of):
+    text = json.dumps(MARKUP)
+    return audit_of(f"""
+        name: {text}
+        description: {text}
+        source: {text}
+        time_unit: h
+        parameters: {{débit_水: {{value: 1, description: {text}}}}}
+        events: {{{text}: {{rate: débit_水}}}}
+        analyses: {{{json.dumps(MARKUP + "!")}: {{kind: occurrence, of: {text}, times: 1, description: {text}}}}}
+    """)
+
+
+def test_markup_stays_text_in_html_json_and_markdown(marked_up):
+    tags, texts = set(), []
+
+    class Page(HTMLParser):
+        def handle_starttag(self, tag, attributes):
+            tags.add(tag)
+
+        def handle_data(self, data):
+            texts.append(data)
+
+    Page().feed(render(marked_up, ".html"))
+    assert "math" in tags and not tags & {"script", "link", "img"} and MARKUP in texts
+    assert json.loads(render(marked_up, ".json"))["name"] == MARKUP
+    prose = re.sub(r"(?ms)^(`{3,})\w+\n.*?^\1$", "", render(marked_up, ".md"))
+    assert "&lt;script&gt;" in prose and not re.search(r"<script|(?<!\\)\[a\]|```", prose)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_compiles(marked_up, tmp_path):
+    (tmp_path / "audit.tex").write_text(render(marked_up, ".tex"), encoding="utf-8")
+    ran = subprocess.run(["pdflatex", "-interaction=batchmode", "audit.tex"], cwd=tmp_path, capture_output=True)
+    assert ran.returncode == 0, (tmp_path / "audit.log").read_text(errors="replace")[-1500:]

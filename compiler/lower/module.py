@@ -122,7 +122,9 @@ class Module:
         arguments = [f"{self.symbol(s)}={literal(self.default(s))}" for s in (*along, *parameters)]
         options = ["PARAMETERS", *([f"axis={self._axis(axis, wish)}"] if axis else [])]
         if block.is_traceable and arguments and not isinstance(value, sp.Tuple):
-            options += ["fused=True", *([] if None in values else [f"keys={literal(tuple(values))}"])]
+            options.append("fused=True")
+        if None not in values:
+            options.append(f"keys={literal(tuple(values))}")
         units = [f"{self.symbol(s)} in {self.scope.unit_of(s)}" for s in parameters if self.scope.unit_of(s)]
         units = [f"{self.symbol(s)} in {axis.unit}" for s in along if axis and axis.unit] + units
         paragraphs = (*docstring, *([f"Arguments: {', '.join(units)}."] if units else []))

@@ -1,0 +1,1 @@
+"""Performance curves and their integrals, which the `disruption` and `resilience` analyses share."""

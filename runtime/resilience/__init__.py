@@ -1,0 +1,1 @@
+"""Performance over a disruption: its integrals, observed recoveries, and their pictures."""

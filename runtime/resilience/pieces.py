@@ -1,0 +1,113 @@
+"""The mean and the lowest value of a curve over u from 0 to 1, for many sets of parameters at once.
+
+A curve is an `Expression` that gives its value and then its margins: the differences that change sign wherever it
+switches from one branch to another. It is cut there, so that every piece is smooth.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from resilspec.runtime.errors import InputError, Place
+from resilspec.runtime.kernels import Expression, Floats
+from resilspec.runtime.probability.line import crossings
+from resilspec.runtime.probability.quadrature import Indices, Integral, density, integrals
+from resilspec.runtime.session import warn
+
+_GRID = np.concatenate([[0, 1e-9, 1e-6, 1e-4, 1e-3], np.linspace(0, 1, 129)[1:-1], 1 - np.array([1e-3, 1e-6, 0])])
+_SETS_AT_ONCE = 256
+_TOLERANCE = 1e-13
+_DOUBTFUL = 1e-7
+_PANELS_A_SET = 200
+_SPARE_PANELS = 4000
+_CUT_ROUNDING = 2.0**-52
+_ZOOM = np.linspace(0, 1, 33)
+_ZOOMS = 13
+
+
+@dataclass(frozen=True, eq=False)
+class _Family:
+    """One curve for each set of constants."""
+
+    function: Callable[..., tuple[Floats, ...]]
+    constants: list[Floats]
+    count: int
+    place: Place
+
+    def _rows(self, owner: Indices, u: Floats) -> tuple[Floats, ...]:
+        rows: tuple[Floats, ...] = Expression(self.function, *(c[owner] if c.ndim else c for c in self.constants))(u)
+        return rows
+
+    def values(self, owner: Indices, u: Floats) -> Floats:
+        return self._rows(owner, u)[0]
+
+    def pieces(self) -> tuple[Indices, Floats, Floats]:
+        """Each smooth piece's curve and its ends."""
+        owner, low = np.arange(self.count), np.zeros(self.count)
+        if len(self._rows(owner, low)) > 1:
+            cut, at = crossings(lambda line, u: np.array(self._rows(line, u)[1:]), self.count, _GRID)
+            owner, low = np.append(owner, cut), np.append(low, at)
+        order = np.lexsort((low, owner))
+        owner, low = owner[order], low[order]
+        high = np.where(np.roll(owner, -1) > owner, 1.0, np.append(low[1:], 1.0))
+        # Rounding leaves slivers where two margins change together, and at the ends.
+        kept = high - low > 4 * _CUT_ROUNDING * np.maximum(high, 0.25)
+        return owner[kept], low[kept], high[kept]
+
+
+def _for_each_set(curve: Expression, place: Place, measure: Callable[[_Family], tuple[Floats, Floats]]) -> Integral:
+    shape = np.broadcast_shapes(*map(np.shape, curve.constants))
+    flat = [np.broadcast_to(c, shape).ravel() if np.ndim(c) else np.asarray(c) for c in curve.constants]
+    found = np.empty((2, math.prod(shape)))
+    with np.errstate(all="ignore"):
+        for start in range(0, found.shape[1], _SETS_AT_ONCE):
+            some = slice(start, start + _SETS_AT_ONCE)
+            constants = [c[some] if c.ndim else c for c in flat]
+            found[:, some] = measure(_Family(curve.function, constants, found[:, some].shape[1], place))
+    if not np.isfinite(found).all():
+        raise InputError(place, "a shape or the baseline has no finite value during part of the disruption")
+    return Integral(found[0].reshape(shape)[()], found[1].reshape(shape)[()])
+
+
+def mean(curve: Expression, place: Place) -> Integral:
+    return _for_each_set(curve, place, _means)
+
+
+def _means(family: _Family) -> tuple[Floats, Floats]:
+    def unweighted(owner: Indices, u: Floats) -> Floats:
+        # Never at an end itself, where a shape may have a limit and no value. `integrals` multiplies by the density.
+        values: Floats = family.values(owner, np.clip(u, 1e-300, 1 - _CUT_ROUNDING / 2)) / density(u)
+        return values[None]
+
+    owner, low, high = family.pieces()
+    panels = owner.size + _SPARE_PANELS + _PANELS_A_SET * family.count
+    found = integrals(unweighted, owner, low, high, family.count, _TOLERANCE, most_panels=panels)
+    size = np.abs(family.values(owner, (low + high) / 2))
+    if (found.error[0] > _DOUBTFUL * np.maximum(np.abs(found.value[0]), _DOUBTFUL)).any():
+        warn(family.place, "the quadrature did not settle on a curve this rough: see the results' error estimates")
+    misplaced = np.bincount(owner, 8 * _CUT_ROUNDING * size * (high - low < 1), family.count)
+    return found.value[0], found.error[0] + misplaced
+
+
+def lowest(curve: Expression, place: Place) -> Integral:
+    return _for_each_set(curve, place, _lowest)
+
+
+def _lowest(family: _Family) -> tuple[Floats, Floats]:
+    owner, low, high = family.pieces()
+    least, each = np.full(owner.size, np.inf), np.arange(owner.size)
+    for zoom in range(_ZOOMS):
+        grid = _ZOOM if zoom else _GRID
+        u = low[:, None] + (high - low)[:, None] * grid
+        values = family.values(np.repeat(owner, grid.size), u.ravel()).reshape(u.shape)
+        values = np.where(np.isnan(values), np.inf, values)
+        best = values.argmin(axis=1)
+        before, least = least, np.minimum(least, values[each, best])
+        low, high = u[each, np.maximum(best - 1, 0)], u[each, np.minimum(best + 1, grid.size - 1)]
+    starts = np.searchsorted(owner, np.arange(family.count))
+    found = np.minimum.reduceat(least, starts)
+    return found, np.minimum.reduceat(before, starts) - found + 16 * _CUT_ROUNDING

@@ -1,10 +1,124 @@
-"""Reservoirs and their policies."""
+"""Reservoirs, their policies, and the analyses that size them."""
 
-from resilspec.compiler.schema.base import Block, Name
+from typing import Annotated, Any, Literal
+
+from pydantic import PlainValidator, WithJsonSchema
+
+from resilspec.compiler.read.document import Text
+from resilspec.compiler.schema.base import Analysis, Block, Entry, Name, Names, Value, refuse
+from resilspec.compiler.schema.seasonal import MOST_SEASONS
+
+_ONE = {"type": ["number", "string"]}
+
+
+def _by_season(node: Any) -> Any:
+    values = list(node.values()) if isinstance(node, dict) else node if isinstance(node, list) else [node]
+    if not values or not all(isinstance(value, Text) for value in values):
+        raise refuse("expected a value, or one for each season, as in {winter: 0.5, summer: 4.5}")
+    if len(values) > MOST_SEASONS:
+        raise refuse(f"there are {len(values):,} seasons, but the limit is {MOST_SEASONS}")
+    return node
+
+
+BySeason = Annotated[
+    Any,
+    PlainValidator(_by_season),
+    WithJsonSchema(
+        {"anyOf": [_ONE, {"type": "array", "items": _ONE}, {"type": "object", "additionalProperties": _ONE}]}
+    ),
+]
+
+
+class Optimise(Block):
+    """The policy with the least long-run mean loss, by stochastic dynamic programming."""
+
+    loss: Value
+    """The loss in a step whose release falls short of its target. Any other step costs nothing."""
+    seasons: Names | None = None
+    """The seasons to optimise; by default all. The others follow the standard policy."""
+    grid: Value
+    """The volume whose multiples storage, inflow and release are rounded to in the optimisation."""
+
+
+class Policy(Block):
+    """How much to release: the word `standard`, or one of these keys."""
+
+    shorthand = "name"
+
+    name: Literal["standard"] | None = None
+    """Write `policy: standard` to release the target whenever there is water for it."""
+    rule: Value | None = None
+    """The release, from the reservoir's `target`, `inflow` and `available`. It is cut to the water available."""
+    optimise: Optimise | None = None
+    """The policy that makes a loss least."""
+
+    def check(self) -> None:
+        if not self.name or self.rule or self.optimise:
+            self.one_of("rule", "optimise", *(["name"] if self.name else []))
+
+
+class Reservoir(Entry):
+    """In each step the inflow arrives, the release leaves, and what exceeds the capacity spills.
+
+    Expressions may use its `release`, `spill`, `storage` (at the end of the step), `target`, `inflow`, `available`
+    (storage at the start plus inflow) and `capacity`, which are volumes, and `step`, which is the step's length.
+    """
+
+    section = "reservoirs"
+    handler = "resolve.reservoirs:reservoir"
+    in_expressions = True
+
+    capacity: Value
+    """The most it can store, 0 or more."""
+    inflow: Name
+    """A series, a process or a distribution: of volumes in a step, or of flows."""
+    target: BySeason
+    """The release wanted in a step, as a volume or a flow: one value, or one for each season. On a record with
+    dates the seasons are the months."""
+    initial_storage: Value | None = None
+    """The storage before the first step: a volume, or a percentage of the capacity. By default it starts full."""
+    step: BySeason | None = None
+    """The length of a step, or of each season. It turns flows into volumes where there are no dates."""
+    missing_inflow: Literal["refuse", "skip", "interpolate", "zero"] = "refuse"
+    """For gaps within a record: `refuse` them; `skip` them as missing steps over which the storage stays as it is;
+    `interpolate` linearly; or take them as `zero`."""
+    water_year_starts: Name | None = None
+    """The month or season that starts a water year. By default October, or else the first season."""
+    policy: Policy | None = None
+    """By default `standard`."""
 
 
 class ReservoirKeys(Block):
     """What an analysis of a reservoir takes beside its own keys."""
 
-    water_year_starts: Name | None = None
-    """The month or season in which a water year starts. By default October, or the first season listed."""
+    season: Names | None = None
+    """For a reservoir or a seasonal process: the seasons or months whose steps count. They are taken as consecutive."""
+    years: Value | None = None
+    """For a reservoir on random inflows, or a seasonal process: the years to simulate. By default 100,000."""
+
+
+class Sizing(ReservoirKeys, Analysis):
+    """A search for the reservoir that just meets its target often enough."""
+
+    reservoir: Name
+    """The reservoir. All but the quantity that is sought stays as declared."""
+    reliability: Value
+    """The reliability to reach, above 0 and at most 1. A step fails if its release is below its target."""
+    measure: Literal["time", "annual", "volumetric"] = "time"
+    """Which reliability: the share of steps, of water years, or of the volume wanted."""
+
+
+class FirmYield(Sizing):
+    """The largest target that a reservoir meets with a stated reliability."""
+
+    handler = "derive.sizing:firm_yield"
+
+    kind: Literal["firm_yield"]
+
+
+class RequiredStorage(Sizing):
+    """The smallest capacity with which a reservoir meets its target with a stated reliability."""
+
+    handler = "derive.sizing:required_storage"
+
+    kind: Literal["required_storage"]

@@ -1,0 +1,184 @@
+"""What one analysis looks at in a simulation, and which analyses share that simulation."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import sympy as sp
+
+from resilspec.compiler.derive.rrv.question import Question, asked
+from resilspec.compiler.nodes import body, call, field
+from resilspec.compiler.read.document import Text
+from resilspec.compiler.resolve.correlations import pairs
+from resilspec.compiler.resolve.distributions import Distribution
+from resilspec.compiler.resolve.processes import Ar1, Markov
+from resilspec.compiler.resolve.quantities import Quantity
+from resilspec.compiler.resolve.reservoirs import Reservoir, process_node
+from resilspec.compiler.resolve.scope import Scope
+from resilspec.compiler.resolve.seasonal import Seasonal, Seasons
+from resilspec.compiler.resolve.series import Series
+from resilspec.compiler.schema.base import Block
+from resilspec.compiler.schema.rrv import Rrv
+from resilspec.runtime.errors import InputError
+from resilspec.runtime.reservoirs import simulation, timeline, watch
+from resilspec.runtime.rrv.criterion import criterion
+
+DEFAULT_YEARS = 100_000
+MOST_YEARS = 10**9
+
+_groups: WeakKeyDictionary[Scope, dict[frozenset[Any], dict[str, View]]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    question: Question
+    lakes: dict[Reservoir, sp.Expr]
+    """Each with the call that gives it at run time. The first sets the calendar."""
+    others: tuple[Any, ...]
+    """The series, processes and distributions that it names itself."""
+    seasons: Seasons
+    chosen: tuple[int, ...]
+    years: sp.Expr | None
+    """None on a record."""
+    shortfall: Question | None
+    """With one reservoir: the same question, with its deficit as the severity."""
+
+    @property
+    def supplier(self) -> Reservoir | None:
+        return next(iter(self.lakes)) if self.shortfall else None
+
+    def watch(self, years: sp.Expr | None = None) -> sp.Expr:
+        """A call that gives the runtime's `Watch`, for other years if they are given."""
+        own, options = self.question.criterion(), dict[str, Any]()
+        if (lake := self.supplier) and (shortfall := self.shortfall):
+            variables, entry = shortfall.variables, shortfall.entry
+            fails = body(entry.failure_set, variables, shortfall.failure)
+            deficit = body(f"{lake.name}_deficit", variables, shortfall.severity)
+            deficits = call(criterion, [v.name for v in variables], fails, deficit, lake.entry.at, shortfall.min_steps)
+            is_same = shortfall.severity == self.question.severity
+            options = {"supplier": str(lake.name), "deficits": own if is_same else deficits}
+        options |= {"seasons": self.chosen} if self.chosen else {}
+        if self.years is not None:
+            options["years"] = self.years if years is None else years
+        elif self.others:
+            options["records"] = [series.record for series in self.others]
+        return call(watch.watch, self.question.entry.failure_set.at, own, **options)
+
+    def system(self, beside: Sequence[View] = ()) -> sp.Expr:
+        """A call that gives the runtime's `System`, with all that these views need."""
+        others = sorted({source for view in (self, *beside) for source in view.others}, key=lambda source: source.name)
+        processes = [process_node(source) for source in others if self.years is not None]
+        if self.lakes:
+            return call(simulation.system, list(self.lakes.values()), processes)
+        leader = next(source for source in self.others if isinstance(source, Seasonal))
+        return call(
+            simulation.system, (), processes, call(timeline.cycle, leader.node, leader.name.at, self.seasons.names)
+        )
+
+    def alone(self, years: sp.Expr | None = None) -> sp.Expr:
+        """Its findings from a simulation of its own."""
+        return field(call(simulation.simulated, self.system(), [self.watch(years)]), 0)
+
+
+def view(scope: Scope, entry: Rrv, failure: Quantity, severity: Quantity | None) -> View:
+    question = asked(scope, entry, failure, severity)
+    owners = list(dict.fromkeys(question.sources.values()))
+    lakes = sorted((o for o in owners if isinstance(o, Reservoir)), key=lambda lake: not lake.seasons.given)
+    others = tuple(owner for owner in owners if not isinstance(owner, Reservoir))
+    seasons = _common_seasons(scope, entry, lakes, others)
+    chosen = seasons.positions([entry.season] if isinstance(entry.season, str) else entry.season or ())
+    years = None
+    if not (lakes and lakes[0].is_on_record):
+        years = scope.count(entry.years, "'years'", 1, MOST_YEARS) if entry.years else sp.Integer(DEFAULT_YEARS)
+    elif entry.years:
+        scope.report(entry.years.at, f"'years' is for random inflows, but '{lakes[0].inflow.name}' is a record")
+    nodes = {lake: lake.node(scope) for lake in lakes}
+    scope.settle()
+    shortfall = _shortfall(scope, question, lakes[0]) if len(lakes) == 1 else None
+    return View(question, nodes, others, seasons, chosen, years, shortfall)
+
+
+def _shortfall(scope: Scope, question: Question, lake: Reservoir) -> Question:
+    release, target = lake.variables(scope, ["release", "target"])
+    may_exceed = lake.entry.policy and lake.entry.policy.rule
+    deficit = sp.Max(target - release, 0) if may_exceed else target - release
+    sources = scope.variables(release, target, *question.variables)
+    return replace(question, sources=sources, severity=deficit, unit=lake.unit, horizon=None, scale=None)
+
+
+def _common_seasons(scope: Scope, entry: Rrv, lakes: list[Reservoir], others: tuple[Any, ...]) -> Seasons:
+    """Refuses sources whose steps cannot be put side by side."""
+    at, sources = entry.failure_set.at, list(dict.fromkeys([*(lake.inflow for lake in lakes), *others]))
+    for source in sources:
+        if not isinstance(source, Series | Seasonal | Markov | Ar1 | Distribution):
+            raise InputError(at, f"'{source.name}' has no steps, so an rrv analysis cannot use it")
+    records, random = ([s for s in sources if isinstance(s, Series) == wanted] for wanted in (True, False))
+    if records and random:
+        cause = f"'{records[0].name}' is a record and '{random[0].name}' is random, and one analysis cannot use both"
+        raise InputError(at, f"{cause}: fit a process to the record, or fix the other's value")
+    plain = [source for source in sources if isinstance(source, Distribution)]
+    for first, second, _ in pairs(scope, plain):
+        both = f"'{plain[first].name}' and '{plain[second].name}'"
+        raise InputError(at, f"{both} are correlated, but a simulation draws its sources independently")
+    leader, *rest = (owner for owner in (*lakes, *others) if isinstance(owner, Reservoir | Seasonal))
+    for other in rest if random else ():
+        lengths = {owner.lengths for owner in (leader, other) if isinstance(owner, Reservoir)}
+        if other.seasons.names != leader.seasons.names or len(lengths) > 1:
+            both = f"'{leader.name}' and '{other.name}'"
+            raise InputError(at, f"{both} need the same seasons and steps to be simulated together")
+    return leader.seasons
+
+
+def shared(scope: Scope, name: str, own: View) -> sp.Expr:
+    """Its findings, from the one simulation that serves all the analyses of the same reservoirs."""
+    subject = _subject(own.question.sources)
+    groups = _groups.setdefault(scope, {})
+    if subject not in groups:
+        groups[subject] = dict(_siblings(scope, subject))
+    group = groups[subject]
+    if name not in group:
+        group = {name: own}
+    first, *rest = group.values()
+    points = [call(simulation.points_in, field(lake, "capacity")) for lake in first.lakes.values()]
+    run = call(simulation.simulated, first.system(rest), [member.watch() for member in group.values()], *points[:1])
+    return field(run, list(group).index(name))
+
+
+def _subject(sources: dict[sp.Symbol, Any]) -> frozenset[Any]:
+    lakes = frozenset(owner for owner in sources.values() if isinstance(owner, Reservoir))
+    return lakes or frozenset(owner for owner in sources.values() if isinstance(owner, Seasonal))
+
+
+def _siblings(scope: Scope, subject: frozenset[Any]) -> Iterator[tuple[str, View]]:
+    """An analysis that uses another's output must wait for it, and so is left to run alone."""
+    known = _analyses_behind(scope, [owner.name for owner in subject])
+    for name in scope.names("analyses"):
+        entry = scope.spec.declarations[name].entry
+        if isinstance(entry, Rrv) and _analyses_behind(scope, _words(entry)) <= known:
+            failure = scope.get(entry.failure_set, "failure_sets").quantity
+            severity = scope.get(entry.severity, "severity_maps").quantity if entry.severity else None
+            if _subject(scope.variables(failure.expr, *([severity.expr] if severity else []))) == subject:
+                yield str(name), view(scope, entry, failure, severity)
+
+
+def _analyses_behind(scope: Scope, words: Sequence[str]) -> set[str]:
+    """From the text alone, since resolving a name could close a cycle that the spec does not have."""
+    declared, seen, pending = scope.spec.declarations, set[str](), list(words)
+    while pending:
+        if (word := pending.pop()) in declared and word not in seen:
+            seen.add(word)
+            pending += _words(declared[word].entry)
+    return {word for word in seen if declared[word].section == "analyses"}
+
+
+def _words(part: Any) -> list[str]:
+    if isinstance(part, Text):
+        return [str(part), *re.findall(r"(?<![\w.])[^\W\d]\w*", part)]
+    if isinstance(part, Block):
+        part = [value for key, value in part if key not in ("description", "source", "season", "file", "column")]
+    items = part.values() if isinstance(part, dict) else part if isinstance(part, list | tuple) else ()
+    return [word for item in items for word in _words(item)]

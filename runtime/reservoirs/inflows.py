@@ -1,0 +1,175 @@
+"""Random inflows: drawn block by block for a simulation, and sorted into classes for an optimisation."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from resilspec.runtime.distributions import Distribution, Lognormal
+from resilspec.runtime.kernels import Floats, kernel
+from resilspec.runtime.rrv.chain import Chain
+from resilspec.runtime.session import generator
+from resilspec.runtime.special import normal_cdf
+
+Draw: TypeAlias = Callable[[int], Floats]
+"""Gives the next so many steps, which are whole years. The values do not depend on how they are asked for."""
+
+_HIGHEST_SCORE = 4.75
+"""One inflow in a million lies above the last class, and joins it."""
+
+
+@cache
+def machine_code(loop: Callable[..., Any], is_compiled: bool) -> Callable[..., Any]:
+    if not is_compiled:
+        return loop
+    from resilspec.runtime.jit.compile import compiled
+
+    return compiled(loop)
+
+
+def _random(name: str) -> np.random.Generator:
+    """A stream for each name, so that every reservoir on one river sees the same flows."""
+    return generator(zlib.crc32(name.encode()))
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """One season's inflow, as a variable with few values."""
+
+    volumes: Floats
+    transitions: Floats
+    """From each class to each class of the next season."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """A law for each season, joined by normal scores that are a lag-one autoregression."""
+
+    name: str
+    laws: tuple[Distribution, ...]
+    correlations: tuple[float, ...]
+    """Of each season's score with the one before."""
+
+    def draw(self, is_compiled: bool) -> Draw:
+        random, recur = _random(self.name), machine_code(_autoregression, is_compiled)
+        memory = np.array(self.correlations)
+        noise, last = np.sqrt((1 - memory) * (1 + memory)), random.standard_normal()
+
+        def next_steps(size: int) -> Floats:
+            nonlocal last
+            values = random.standard_normal(size)
+            if memory.any():
+                last = recur(values, memory, noise, last)
+            for season, law in enumerate(self.laws):
+                values[season :: memory.size] = law.from_score(values[season :: memory.size])
+            return values
+
+        return next_steps
+
+    def class_counts(self, factors: Floats, spacing: float) -> Floats:
+        """How many classes each season needs. `factors` turn its values into volumes."""
+        highest = np.resize([float(law.from_score(_HIGHEST_SCORE)) for law in self.laws], factors.size)
+        return np.maximum(np.ceil(highest * factors / spacing) + 1, 2)
+
+    def classes(self, factors: Floats, spacing: float, counts: list[int]) -> list[Classes]:
+        """Each inflow is rounded to the nearest multiple of the spacing."""
+        period = len(self.laws)
+        volumes = [spacing * np.arange(count) for count in counts]
+        edges, centres = [], []
+        for season, (nodes, factor) in enumerate(zip(volumes, factors, strict=True)):
+            law = self.laws[season % period]
+            edges.append(law.score((nodes[:-1] + spacing / 2) / factor))
+            # A flow of 0 may have no finite score, so the first class stands at the middle of its interval.
+            centres.append(np.clip(law.score(np.maximum(nodes, spacing / 4) / factor), -8, 8))
+        found = []
+        for season, nodes in enumerate(volumes):
+            following = (season + 1) % len(volumes)
+            memory = self.correlations[following % period]
+            spread = max(np.sqrt((1 - memory) * (1 + memory)), 1e-9)
+            below = normal_cdf((edges[following] - memory * centres[season][:, None]) / spread)
+            found.append(Classes(nodes, np.diff(below, prepend=0.0, append=1.0, axis=1)))
+        return found
+
+
+def _autoregression(values: Floats, memory: Floats, noise: Floats, last: float) -> float:
+    season = 0
+    for i in range(values.size):
+        last = memory[season] * last + noise[season] * values[i]
+        values[i] = last
+        season = 0 if season + 1 == memory.size else season + 1
+    return last
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """A Markov chain."""
+
+    name: str
+    values: Floats
+    transitions: Floats
+    stationary: Floats
+
+    def draw(self, is_compiled: bool) -> Draw:
+        random, walk = _random(self.name), machine_code(_walk, is_compiled)
+        bounds = np.cumsum(self.transitions, axis=1)
+        bounds /= bounds[:, -1:]
+        state = int(random.choice(self.values.size, p=self.stationary / self.stationary.sum()))
+
+        def next_steps(size: int) -> Floats:
+            nonlocal state
+            values = random.random(size)
+            state = walk(values, bounds, self.values, state)
+            return values
+
+        return next_steps
+
+    def class_counts(self, factors: Floats, spacing: float) -> Floats:
+        return np.full(factors.size, float(self.values.size))
+
+    def classes(self, factors: Floats, spacing: float, counts: list[int]) -> list[Classes]:
+        """The states are classes already."""
+        order = np.argsort(self.values)
+        return [Classes(self.values[order] * factor, self.transitions[np.ix_(order, order)]) for factor in factors]
+
+
+def _walk(uniforms: Floats, bounds: Floats, values: Floats, state: int) -> int:
+    for i in range(uniforms.size):
+        following = 0
+        while bounds[state, following] <= uniforms[i]:
+            following += 1
+        state = following
+        uniforms[i] = values[state]
+    return state
+
+
+Process: TypeAlias = Scores | States
+
+
+def log_moments(means: Floats, sds: Floats, correlations: Floats) -> tuple[Floats, Floats, Floats]:
+    """The means, standard deviations and lag-one correlations of the logarithms of lognormal flows."""
+    variation = sds / means
+    sigma = np.sqrt(np.log1p(variation**2))
+    covariance = np.log1p(np.maximum(correlations * variation * np.roll(variation, 1), -1))
+    return np.log(means) - sigma**2 / 2, sigma, covariance / (sigma * np.roll(sigma, 1))
+
+
+@kernel
+def seasonal(name: str, moments: tuple[tuple[float, float, float], ...]) -> Scores:
+    """From each season's mean, standard deviation and correlation with the season before."""
+    mu, sigma, memory = log_moments(*np.array(moments, dtype=float).T)
+    return Scores(name, tuple(map(Lognormal, mu, sigma)), tuple(np.clip(memory, -1, 1)))
+
+
+@kernel
+def autoregressive(name: str, law: Distribution, correlation: float) -> Scores:
+    return Scores(name, (law,), (float(correlation),))
+
+
+@kernel
+def markov(name: str, chain: Chain) -> States:
+    return States(name, chain.columns[0], chain.transitions, chain.law)

@@ -1,0 +1,47 @@
+"""Charts of a simulation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from resilspec.runtime.charts import Layer, Plot, labelled
+from resilspec.runtime.reservoirs.simulation import System, traced
+from resilspec.runtime.reservoirs.timeline import Cycle
+from resilspec.runtime.reservoirs.watch import Watch
+from resilspec.runtime.rrv.pictures import shaded
+
+_STEPS_SHOWN = 300
+_POINTS_SHOWN = 1500
+_MOST_TARGETS = 4
+
+
+def _shortened(whole: System, watch: Watch, steps: int) -> Watch:
+    in_year = len(watch.seasons) or whole.calendar.seasons.size
+    return replace(watch, years=min(watch.years, -(-steps // in_year)))
+
+
+def shaded_run(whole: System, watch: Watch, y_label: str, drawn: tuple[int, ...]) -> Plot | None:
+    """A record whole, or the start of a random run."""
+    watch, names = _shortened(whole, watch, _STEPS_SHOWN), watch.criterion.names
+    trace = traced(whole, watch, names)
+    what = f"The first {watch.years:,} simulated years" if isinstance(whole.calendar, Cycle) else "The record"
+    columns = [trace.columns[name] for name in names]
+    return shaded(f"{what}, with failures shaded", columns, trace.times, watch.criterion, y_label, drawn)
+
+
+def policy(whole: System, watch: Watch, unit: str) -> Plot | None:
+    """What was released against what was there, beside the standard policy if there are few targets."""
+    names = [f"{watch.supplier}.{name}" for name in ("available", "release", "target")]
+    trace = traced(whole, _shortened(whole, watch, _POINTS_SHOWN), names)
+    rows = np.column_stack([trace.columns[name] for name in names])
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if not rows.size:
+        return None
+    rows = rows[np.argsort(rows[:, 0])]
+    available, release, target = rows[np.linspace(0, len(rows) - 1, min(len(rows), _POINTS_SHOWN)).astype(int)].T
+    layers, targets = [Layer("simulated steps", available, release, "points")], np.unique(target)
+    for level in targets if targets.size <= _MOST_TARGETS else ():
+        x = np.array([0.0, level, max(level, available.max())])
+        layers.append(Layer(f"standard policy, target {level:.4g}", x, np.minimum(x, level), "dashed"))
+    title = f"Release from {watch.supplier} against the water available"
+    return Plot(title, labelled("available", unit), labelled("release", unit), tuple(layers))

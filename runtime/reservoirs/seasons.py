@@ -1,0 +1,45 @@
+"""Seasons, and the calendar months that stand for them on a dated record."""
+
+from collections.abc import Sequence
+
+MONTHS = (
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+)
+MONTH_DAYS = (31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+YEAR_SECONDS = 365.25 * 86_400
+
+_SPELLINGS = {"sept": MONTHS.index("september")} | {
+    spelling: index
+    for index, month in enumerate(MONTHS)
+    for spelling in (month, month[:3], str(index + 1), f"{index + 1:02}")
+}
+
+
+def month_named(name: str) -> int | None:
+    """From 0 for January."""
+    return _SPELLINGS.get(name.casefold())
+
+
+def months_of(names: Sequence[str]) -> tuple[int, ...] | None:
+    """The month of each season, if the seasons are the twelve months."""
+    months = tuple(month for name in names if (month := month_named(name)) is not None)
+    return months if len(names) == len(set(months)) == len(MONTHS) else None
+
+
+def position(name: str, names: Sequence[str]) -> int | None:
+    """Which season a name means. A month may be spelt in any of its ways."""
+    if name in names:
+        return names.index(name)
+    months, month = months_of(names), month_named(name)
+    return months.index(month) if months and month is not None else None

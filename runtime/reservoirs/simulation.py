@@ -1,0 +1,136 @@
+"""One pass through the inflows, block by block, which all the analyses of a reservoir watch."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from resilspec.runtime.errors import InputError
+from resilspec.runtime.kernels import Floats, Number, kernel
+from resilspec.runtime.reservoirs.counting import BATCHES, Counted, OfProcess, of_record
+from resilspec.runtime.reservoirs.inflows import Process
+from resilspec.runtime.reservoirs.reservoir import Operation, Reservoir, Stretch
+from resilspec.runtime.reservoirs.timeline import Cycle, Timeline
+from resilspec.runtime.reservoirs.watch import Findings, Watch, Watcher
+from resilspec.runtime.rrv.stays import BLOCK
+from resilspec.runtime.session import is_large, warn
+
+MOST_STEPS = 2_000_000_000
+LARGE_BALANCE = 100_000
+"""From this many steps the mass balance runs compiled, whichever path is asked for: nothing else is quick enough."""
+_FEWEST_STAYS = 20
+_BATCH_MEMORY = 0.45
+"""Three standard deviations of the lag-one correlation among independent batches."""
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Reservoirs on records, or reservoirs and other variables that are all random."""
+
+    calendar: Timeline | Cycle
+    reservoirs: tuple[Reservoir, ...]
+    processes: tuple[Process, ...]
+    """Beside the reservoirs' inflows."""
+
+    def counted(self, watch: Watch) -> Counted:
+        if isinstance(self.calendar, Cycle):
+            return OfProcess(self.calendar, watch.seasons, watch.years)
+        lines = tuple(lake.inflow for lake in self.reservoirs if isinstance(lake.inflow, Timeline))
+        return of_record(lines, watch.records, watch.seasons, watch.place)
+
+    def length(self, watch: Watch) -> int:
+        size = self.calendar.seasons.size * (watch.years if isinstance(self.calendar, Cycle) else 1)
+        if size > MOST_STEPS:
+            raise InputError(watch.place, f"these years have {size:,} steps, past the limit of {MOST_STEPS:,}")
+        return size
+
+    def blocks(self, length: int, names: Collection[str], points: int) -> Iterator[tuple[int, int, dict[str, Floats]]]:
+        """Each block's first step, its size, and its variables by name."""
+        is_compiled = length * points >= LARGE_BALANCE or is_large(0, 1)
+        period = self.calendar.seasons.size if isinstance(self.calendar, Cycle) else 1
+        room = min(length, BLOCK // period * period)
+        cycles = [lake.inflow for lake in self.reservoirs if isinstance(lake.inflow, Cycle)]
+        processes = {process.name: process for process in (*self.processes, *(cycle.process for cycle in cycles))}
+        draws = {name: process.draw(is_compiled) for name, process in processes.items()}
+        tiled = {c: [np.resize(part, room) for part in (c.factors, c.seasons, c.seconds)] for c in cycles}
+        operations = [
+            Operation(lake, {n.partition(".")[2] for n in names if n.startswith(f"{lake.name}.")}, room, is_compiled)
+            for lake in self.reservoirs
+        ]
+        for first in range(0, length, room):
+            size = min(room, length - first)
+            columns = {name: draw(size) for name, draw in draws.items()}
+            for lake, operation in zip(self.reservoirs, operations, strict=True):
+                inflow = lake.inflow
+                if isinstance(inflow, Cycle):
+                    factors, seasons, seconds = (part[:size] for part in tiled[inflow])
+                    volumes = columns[inflow.process.name] * factors
+                else:
+                    volumes, seasons, seconds = (
+                        part[first : first + size] for part in (inflow.volumes, inflow.seasons, inflow.seconds)
+                    )
+                columns |= operation.advance(Stretch(first, volumes, seasons, seconds))
+            yield first, size, columns
+
+
+@kernel
+def system(
+    reservoirs: tuple[Reservoir, ...], processes: tuple[Process, ...] = (), calendar: Cycle | None = None
+) -> System:
+    """The calendar is by default that of the first reservoir."""
+    return System(calendar or reservoirs[0].inflow, reservoirs, processes)
+
+
+def points_in(value: Number) -> int:
+    """How many points of a sweep a value stands for."""
+    return int(np.size(value))
+
+
+def run(whole: System, watches: tuple[Watch, ...], points: int = 1) -> tuple[Findings, ...]:
+    """`points` tells how many such runs there are to do, which decides whether compiling pays."""
+    length, counted = max(map(whole.length, watches)), [whole.counted(watch) for watch in watches]
+    watchers = [Watcher(watch, steps, steps.size * points) for watch, steps in zip(watches, counted, strict=True)]
+    for block in whole.blocks(length, {name for watch in watches for name in watch.names}, points):
+        for watcher in watchers:
+            watcher.see(*block)
+    return tuple(watcher.finish() for watcher in watchers)
+
+
+@kernel
+def simulated(whole: System, watches: tuple[Watch, ...], points: int = 1) -> tuple[Findings, ...]:
+    results = run(whole, watches, points)
+    for watch, found in zip(watches, results, strict=True):
+        if watch.criterion.horizon and not found.tally.windows:
+            cause = f"there are no {watch.criterion.horizon:,} consecutive steps with values"
+            warn(watch.place, f"{cause}, so no_failure_probability is undefined")
+        if isinstance(whole.calendar, Cycle):
+            _doubt_errors(watch, found)
+    return results
+
+
+def _doubt_errors(watch: Watch, found: Findings) -> None:
+    tally, advice = found.tally, "so the standard errors may be too small: simulate more 'years'"
+    failed = tally.batches[:, 1] / tally.batches[:, :2].sum(axis=1)
+    failed -= failed.mean()
+    if tally.stays < _FEWEST_STAYS:
+        warn(watch.place, f"{watch.years:,} years have fewer than {_FEWEST_STAYS} stays in failure, {advice}")
+    elif watch.years < 10 * BATCHES or failed[1:] @ failed[:-1] > _BATCH_MEMORY * (failed @ failed):
+        warn(watch.place, f"{watch.years:,} years are too few to be cut into {BATCHES} independent batches, {advice}")
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The steps that an analysis counts, all at once."""
+
+    columns: dict[str, Floats]
+    times: np.ndarray | None
+
+
+def traced(whole: System, watch: Watch, names: Collection[str]) -> Trace:
+    counted, parts = whole.counted(watch), []
+    for first, size, columns in whole.blocks(whole.length(watch), names, 1):
+        own = counted.kept(first, size, {name: columns[name] for name in names if name in columns})
+        parts.append({name: column.copy() for name, column in own.items()})
+    return Trace({name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, counted.times)

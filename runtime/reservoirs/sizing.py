@@ -1,0 +1,177 @@
+"""The largest target, or the smallest capacity, with which a reservoir reaches a stated reliability.
+
+Reliability is a step function of either, so no root is sought. The search runs over the numbers with six digits,
+and ends on one that was simulated and meets the reliability, beside one that does not. So the answer still meets it
+when it is printed and typed in again.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from resilspec.runtime.charts import Layer, Plot
+from resilspec.runtime.errors import InputError
+from resilspec.runtime.kernels import kernel
+from resilspec.runtime.reservoirs.reservoir import Reservoir
+from resilspec.runtime.reservoirs.simulation import System, run, traced
+from resilspec.runtime.reservoirs.timeline import Cycle
+from resilspec.runtime.reservoirs.watch import Watch
+from resilspec.runtime.session import warn
+from resilspec.runtime.special import at_most
+
+_IN_DECADE = 900_000
+_DECADES = 12
+"""Searched on either side of a typical value."""
+_LADDER = 48
+"""Even trials up to twice the first answer, for a policy under which reliability need not be monotone."""
+_TRIALS = 30
+_SLOPE_STEP = 0.05
+
+
+def six_digits(index: int) -> float:
+    """The numbers with six significant digits, in order; 1 is at index 0."""
+    decade, rest = divmod(index, _IN_DECADE)
+    return float(f"{100_000 + rest}e{decade - 5}")
+
+
+def index_of(value: float) -> int:
+    digits, _, decade = f"{value:.5e}".replace(".", "").partition("e")
+    return int(decade) * _IN_DECADE + int(digits) - 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Sized:
+    value: float
+    """NaN if there is none."""
+    reliability: float
+    standard_error: float
+    neighbour: float
+    """The next number with six digits, which does not meet the reliability. NaN if there is none."""
+    trials: tuple[tuple[float, float], ...]
+
+
+class _Search:
+    def __init__(self, varied: Callable[[float], Reservoir], watch: Watch, measure: str, wanted: float) -> None:
+        self._varied, self._watch, self._measure, self._wanted = varied, watch, measure, wanted
+        self.trials: dict[float, tuple[float, float]] = {}
+
+    def reliability(self, value: float) -> float:
+        if value not in self.trials:
+            self.trials[value] = self._simulated(self._varied(value))
+        return self.trials[value][0]
+
+    def _simulated(self, lake: Reservoir) -> tuple[float, float]:
+        if not (at_most(lake.initial_storage, lake.capacity) and lake.initial_storage >= 0):
+            return math.nan, math.nan
+        (found,) = run(System(lake.inflow, (lake,), ()), (self._watch,), _TRIALS)
+        if self._measure == "time":
+            return found.tally.reliability, found.tally.standard_error.reliability
+        if self._measure == "volumetric":
+            return (found.volumetric_reliability, found.volumetric_error) if found.largest_target else (1.0, 0.0)
+        if not found.water_years:
+            raise InputError(self._watch.place, "there is no whole water year, so annual reliability is undefined")
+        return found.annual_reliability, found.annual_error
+
+    def meets(self, value: float) -> bool:
+        return bool(at_most(self._wanted, self.reliability(value)))
+
+    def edge(self, typical: float, direction: int, is_monotone: bool) -> tuple[float, float]:
+        """The furthest value in the direction that meets the reliability, and the next. NaN where there is none."""
+        meets, start = cache(lambda index: self.meets(six_digits(index))), index_of(typical)
+        outward = direction if meets(start) else -direction
+        rungs = [index_of(typical * 2.0 ** (outward * k)) for k in range(round(_DECADES * math.log2(10)))]
+        turn = next((k for k, rung in enumerate(rungs) if meets(rung) != meets(start)), None)
+        if turn is None and (is_monotone or meets(start)):
+            return (six_digits(rungs[-1]) if meets(start) else math.nan), math.nan
+        tried = rungs if turn is None else rungs[: turn + 1]
+        if not is_monotone:
+            top = 2 * six_digits(start if turn is None else max(rungs[turn - 1 : turn + 1]))
+            tried += [index_of(top * k / _LADDER) for k in range(1, _LADDER + 1)]
+        tried.sort(reverse=direction > 0)
+        best = next((k for k, index in enumerate(tried) if meets(index)), None)
+        if best is None:
+            return math.nan, math.nan
+        if best == 0:
+            return self.edge(six_digits(tried[0]), direction, True)
+        good, bad = tried[best], tried[best - 1]
+        while abs(good - bad) > 1:
+            middle = (good + bad) // 2
+            good, bad = (middle, bad) if meets(middle) else (good, middle)
+        return six_digits(good), six_digits(bad)
+
+    def result(self, value: float, neighbour: float) -> Sized:
+        reliability, error = self.trials.get(value, (math.nan, math.nan))
+        if not math.isnan(value):
+            self._doubt(self._varied(value))
+        if value > 0 and error > 0:
+            low, high = (self.reliability(value * (1 + side * _SLOPE_STEP)) for side in (-1, 1))
+            error *= 2 * _SLOPE_STEP * value / abs(high - low) if high != low else math.nan
+        else:
+            error = math.nan
+        trials = tuple((tried, found[0]) for tried, found in sorted(self.trials.items()))
+        return Sized(value, reliability, error, neighbour, trials)
+
+    def _doubt(self, lake: Reservoir) -> None:
+        place, is_random = self._watch.place, isinstance(lake.inflow, Cycle)
+        if is_random and self._wanted == 1:
+            warn(place, "with random inflows a reliability of 1 holds for these years only: more would ask for more")
+        whole, names = System(lake.inflow, (lake,), ()), [f"{lake.name}.{n}" for n in ("inflow", "release")]
+        inflow = release = 0.0
+        for _, _, columns in whole.blocks(whole.length(self._watch), names, _TRIALS):
+            inflow, release = inflow + np.nansum(columns[names[0]]), release + np.nansum(columns[names[1]])
+        if release > inflow * (1 + 1e-9):
+            cause = f"at this answer '{lake.name}' releases more than flows in, and lives on the water it starts with"
+            warn(place, f"{cause}: that cannot last beyond these steps")
+
+
+@kernel
+def firm_yield(lake: Reservoir, watch: Watch, measure: str, wanted: float, pattern: tuple[float, ...]) -> Sized:
+    """The largest multiple of the pattern of targets."""
+    search = _Search(lambda x: replace(lake, targets=tuple(x * part for part in pattern)), watch, measure, wanted)
+    inflow, target = _means(replace(lake, targets=pattern), watch)
+    if not target:
+        raise InputError(watch.place, "the target is 0 in every step that counts, so no multiple of it is the largest")
+    value, neighbour = search.edge((inflow or lake.capacity or target) / target, 1, lake.policy is None)
+    if math.isnan(value):
+        search.reliability(value := 0.0)
+    elif math.isnan(neighbour):
+        value = math.nan
+        warn(watch.place, "every target that was tried meets this reliability, so the firm yield is unbounded")
+    return search.result(value, neighbour)
+
+
+@kernel
+def required_storage(lake: Reservoir, watch: Watch, measure: str, wanted: float, unit: float) -> Sized:
+    """In units of `unit` times the reservoir's own."""
+    search = _Search(lambda x: replace(lake, capacity=x * unit), watch, measure, wanted)
+    if search.meets(0.0):
+        return search.result(0.0, math.nan)
+    value, neighbour = search.edge((_means(lake, watch)[1] or lake.capacity or 1.0) / unit, -1, lake.policy is None)
+    if math.isnan(value):
+        best = np.nanmax([0.0, *(found[0] for found in search.trials.values())])
+        warn(watch.place, f"no capacity reaches a reliability of {wanted:g}; the highest found is {best:.6g}")
+    return search.result(value, neighbour)
+
+
+def _means(lake: Reservoir, watch: Watch) -> tuple[float, float]:
+    """The typical inflow and target of a step that counts."""
+    plain, names = replace(lake, policy=None), [f"{lake.name}.{name}" for name in ("inflow", "target")]
+    years = min(watch.years, -(-1000 // lake.inflow.seasons.size))
+    trace = traced(System(lake.inflow, (plain,), ()), replace(watch, years=years), names)
+    inflow, target = (float(np.nanmean(np.abs(trace.columns[name]))) for name in names)
+    return inflow, target
+
+
+def trials(sized: Sized, x_label: str, y_label: str) -> Plot | None:
+    rows = [row for row in sized.trials if math.isfinite(row[1]) and not row[0] > 4 * sized.value > 0]
+    if not rows:
+        return None
+    layers = [Layer("trials", *np.array(rows).T, "points")]  # type: ignore[arg-type,misc]
+    if math.isfinite(sized.value):
+        layers.append(Layer("answer", np.full(2, sized.value), np.array([min(r[1] for r in rows), 1.0]), "dashed"))
+    return Plot("Reliability at each value that was tried", x_label, y_label, tuple(layers))

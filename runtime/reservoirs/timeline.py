@@ -1,0 +1,176 @@
+"""Inflows as a reservoir takes them: in volumes, with each step's season and length."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from resilspec.runtime.errors import InputError, Place
+from resilspec.runtime.kernels import Floats, kernel
+from resilspec.runtime.records.grid import shown
+from resilspec.runtime.records.record import Record
+from resilspec.runtime.records.steps import Steps, aligned
+from resilspec.runtime.reservoirs.inflows import Process
+from resilspec.runtime.reservoirs.seasons import MONTHS, YEAR_SECONDS, months_of
+from resilspec.runtime.session import warn
+
+MOST_STEPS_IN_YEAR = 10_000
+_LONGEST_MONTH = 31 * 86_400
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """One year of a process."""
+
+    process: Process
+    names: tuple[str, ...]
+    """Of the seasons, if it has any."""
+    seasons: np.ndarray
+    seconds: Floats
+    """NaN if the length of a step is not known."""
+    factors: Floats
+    """The volume that a unit of inflow brings in each step."""
+    year_start: int
+
+
+@kernel
+def cycle(
+    process: Process,
+    place: Place,
+    names: tuple[str, ...],
+    lengths: tuple[float, ...] = (),
+    rate: float | None = None,
+    year_start: int | None = None,
+) -> Cycle:
+    """A year is one pass through the seasons. Without any, it is as many steps as fit, or else one step."""
+    count = len(names) or (max(1, round(min(YEAR_SECONDS / lengths[0], 1e18))) if lengths else 1)
+    if count > MOST_STEPS_IN_YEAR:
+        raise InputError(place, f"this 'step' makes {count:,} steps a year, past the limit of {MOST_STEPS_IN_YEAR:,}")
+    seconds = np.resize(np.array(lengths or np.nan, dtype=float), count)
+    factors = np.ones(count) if rate is None else rate * seconds
+    return Cycle(
+        process, names, np.arange(count) % max(len(names), 1), seconds, factors, first_season(names, year_start)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """A record."""
+
+    record: Record
+    steps: Steps
+    volumes: Floats
+    """NaN for a step that is left out."""
+    names: tuple[str, ...]
+    """Of the seasons, if it has any."""
+    seasons: np.ndarray
+    seconds: Floats
+    """NaN if the length of a step is not known."""
+    year_starts: np.ndarray
+    """The steps that start a water year, the one after the last included. Empty if years cannot be told."""
+
+
+@kernel
+def timeline(
+    record: Record,
+    place: Place,
+    names: tuple[str, ...],
+    lengths: tuple[float, ...],
+    rate: float | None,
+    is_timed: bool,
+    missing: str,
+    year_start: int | None,
+) -> Timeline:
+    """Without `names` the seasons are the months, where dates tell them.
+
+    `rate` is the volume that a unit of inflow brings in a second, if inflows are flows. `is_timed` tells that the
+    length of a step is needed. `year_start` is a position among the seasons.
+    """
+    steps = aligned((record,), place)
+    names, seasons, months = _seasons(record.name, place, steps, names)
+    if year_start is not None and not names:
+        raise InputError(place, f"'water_year_starts' needs seasons, or dates in '{record.name}' that tell the month")
+    seconds = _seconds(record.name, place, steps, lengths, seasons, is_timed)
+    values = _filled(record.name, place, steps, missing)
+    if negative := np.count_nonzero(values < 0):
+        cause = f"'{record.name}' has {negative:,} negative inflows, the lowest {np.nanmin(values):g}"
+        warn(place, f"{cause}; they are drawn from storage while there is any")
+    starts = _year_starts(steps, names, months, seconds, year_start)
+    return Timeline(
+        record, steps, values if rate is None else values * (rate * seconds), names, seasons, seconds, starts
+    )
+
+
+def _seasons(
+    name: str, place: Place, steps: Steps, names: tuple[str, ...]
+) -> tuple[tuple[str, ...], np.ndarray, tuple[int, ...] | None]:
+    """The seasons' names, each step's season, and each season's month if they go by the calendar."""
+    seconds, months = steps.seconds, months_of(names or MONTHS)
+    if steps.times is not None and seconds is not None and seconds[0] <= _LONGEST_MONTH and months:
+        return names or MONTHS, np.argsort(months)[steps.times.astype("M8[M]").view(np.int64) % 12], months
+    if names and seconds is not None and abs(seconds.mean() * len(names) / YEAR_SECONDS - 1) > 0.02:
+        cause = f"'{name}' has a step of one {steps.step}, so its year is not made of these {len(names)} seasons"
+        hint = "give one value, or one for each month" if seconds[0] <= _LONGEST_MONTH else "give one value"
+        raise InputError(place, f"{cause}: {hint}")
+    return names, np.arange(steps.size) % max(len(names), 1), None
+
+
+def _seconds(
+    name: str, place: Place, steps: Steps, lengths: tuple[float, ...], seasons: np.ndarray, is_timed: bool
+) -> Floats:
+    dated = steps.seconds
+    if lengths:
+        given = np.full(steps.size, lengths[0]) if len(lengths) == 1 else np.array(lengths)[seasons]
+        if dated is not None and abs(given.mean() / dated.mean() - 1) > 0.1:
+            raise InputError(place, f"'step' does not agree with the dates of '{name}', one {steps.step} apart")
+        return given
+    if dated is None and is_timed:
+        cause = "the length of a step is needed to turn flows into volumes"
+        raise InputError(place, f"{cause}: give dates to '{name}' with 'time', or give the reservoir a 'step'")
+    return np.full(steps.size, np.nan) if dated is None else np.array(dated)
+
+
+def _filled(name: str, place: Place, steps: Steps, missing: str) -> Floats:
+    """Blanks before the first value and after the last stay missing: no storage depends on them."""
+    values = steps.columns[0]
+    known = np.flatnonzero(~np.isnan(values))
+    if not known.size:
+        raise InputError(place, f"'{name}' has no value at all")
+    gaps = known[0] + np.flatnonzero(np.isnan(values[known[0] : known[-1]]))
+    if not gaps.size:
+        return values
+    first = f"step {gaps[0] + 1:,}" if steps.times is None else shown(steps.times[gaps[0]])
+    found = f"'{name}' has no inflow for {gaps.size:,} of its {values.size:,} steps, the first at {first}"
+    if missing == "refuse":
+        hint = "give the reservoir 'missing_inflow: skip', 'interpolate' or 'zero'"
+        raise InputError(place, f"{found}, and the storage after a gap is unknown: {hint}")
+    done = {"skip": "the storage is carried over them", "zero": "they are taken as 0"}
+    warn(place, f"{found}; {done.get(missing, 'they are interpolated')}")
+    if missing != "skip":
+        values = values.copy()
+        values[gaps] = 0.0 if missing == "zero" else np.interp(gaps, known, values[known])
+    return values
+
+
+def _year_starts(
+    steps: Steps, names: tuple[str, ...], months: tuple[int, ...] | None, seconds: Floats, year_start: int | None
+) -> np.ndarray:
+    if months and steps.grid:
+        times = steps.grid.times(steps.first - 1, steps.size + 2)
+        first = MONTHS.index("october") if year_start is None else months[year_start]
+        return np.flatnonzero(np.diff((times.astype("M8[M]").view(np.int64) - first) // 12))
+    if names:
+        return np.arange(first_season(names, year_start), steps.size + 1, len(names))
+    count = YEAR_SECONDS / seconds.mean()
+    if not count > 0.98:
+        return np.arange(0)
+    count = round(count) if abs(count - round(count)) < 0.02 else count
+    starts = np.rint(np.arange(0, steps.size + 1, count)).astype(np.int64)
+    return starts[starts <= steps.size]
+
+
+def first_season(names: tuple[str, ...], year_start: int | None) -> int:
+    """The season that starts a water year."""
+    months = months_of(names)
+    return year_start if year_start is not None else months.index(MONTHS.index("october")) if months else 0

@@ -21,13 +21,23 @@ def _minus_log(p: Number, complement: Number) -> Number:
     return np.where(p < 0.5, -np.log(p), -np.log1p(-complement))
 
 
+def score_of(below: Number, above: Number) -> Number:
+    """The standard normal score with these two tails, read from the smaller."""
+    return np.where(below < above, 1, -1) * _special().ndtri(np.minimum(below, above))
+
+
 class Distribution:
+    """Parameters may be arrays too, except those of `Discrete`."""
+
     def tails(self, x: Number) -> tuple[Number, Number]:
         """P(X <= x) and P(X > x), each to its own precision."""
         raise NotImplementedError
 
     def pdf(self, x: Number) -> Number:
         raise NotImplementedError
+
+    def log_pdf(self, x: Number) -> Number:
+        return np.log(self.pdf(x))
 
     def inverse(self, below: Number, above: Number) -> Number:
         """The value with these two tails, which sum to 1."""
@@ -44,13 +54,15 @@ class Distribution:
 
     def from_score(self, z: Number) -> Number:
         """The value whose normal score is z."""
-        return self.inverse(normal_cdf(z), normal_cdf(-z))
+        tail, lower = normal_cdf(-np.abs(z)), np.less(z, 0)
+        return self.inverse(np.where(lower, tail, 1 - tail), np.where(lower, 1 - tail, tail))
 
     def score(self, x: Number) -> Number:
-        return Normal(0.0, 1.0).inverse(*self.tails(x))
+        return score_of(*self.tails(x))
 
     def support(self) -> tuple[float, float]:
-        return float(self.quantile(0.0)), float(self.quantile(1.0))
+        with np.errstate(all="ignore"):
+            return float(self.quantile(0.0)), float(self.quantile(1.0))
 
 
 @dataclass(frozen=True)
@@ -64,8 +76,11 @@ class Normal(Distribution):
     def pdf(self, x: Number) -> Number:
         return np.exp(-0.5 * self.score(x) ** 2) / (self.sd * np.sqrt(2 * np.pi))
 
+    def log_pdf(self, x: Number) -> Number:
+        return -0.5 * self.score(x) ** 2 - np.log(self.sd * np.sqrt(2 * np.pi))
+
     def inverse(self, below: Number, above: Number) -> Number:
-        return self.from_score(np.where(below < above, 1, -1) * _special().ndtri(np.minimum(below, above)))
+        return self.from_score(score_of(below, above))
 
     def from_score(self, z: Number) -> Number:
         return self.mean + self.sd * z
@@ -79,6 +94,9 @@ class Lognormal(Normal):
 
     def pdf(self, x: Number) -> Number:
         return np.where(x > 0, super().pdf(x) / x, 0.0)
+
+    def log_pdf(self, x: Number) -> Number:
+        return np.where(x > 0, super().log_pdf(x) - np.log(x), -np.inf)
 
     def from_score(self, z: Number) -> Number:
         return np.exp(super().from_score(z))
@@ -125,17 +143,16 @@ class Triangular(Distribution):
 
     def pdf(self, x: Number) -> Number:
         (rise, fall, width), x = self._sides(), np.asarray(x)
-        return (
-            2
-            / width
-            * np.where(self._is_rising(x), (x - self.low) / rise, (self.high - x) / fall).clip(0)
-            * ((self.low <= x) & (x <= self.high))
-        )
+        height = np.where(self._is_rising(x), (x - self.low) / rise, (self.high - x) / fall)
+        return np.where((self.low <= x) & (x <= self.high), 2 * height / width, 0.0)
 
     def inverse(self, below: Number, above: Number) -> Number:
         rise, fall, width = self._sides()
-        rising = self.low + np.sqrt(below * rise * width)
-        return np.where(below * width <= rise, rising, self.high - np.sqrt(above * fall * width))
+        left, right = np.sqrt(below * rise * width), np.sqrt(above * fall * width)
+        # Measured from the nearer end, so that a tail keeps its digits even where the mode is at that end.
+        from_low = np.where(below * width <= rise, left, width * (rise + below * fall) / (width + right))
+        from_high = np.where(above * width <= fall, right, width * (fall + above * rise) / (width + left))
+        return np.where(below < above, self.low + from_low, self.high - from_high)
 
 
 @dataclass(frozen=True)
@@ -151,6 +168,10 @@ class Weibull(Distribution):
         slope = self.shape / self.scale * (np.maximum(x, 0.0) / self.scale) ** (self.shape - 1)
         return np.where((x >= 0) & (self.sf(x) > 0), slope * self.sf(x), 0.0)
 
+    def log_pdf(self, x: Number) -> Number:
+        z = x / self.scale
+        return np.where(x < 0, -np.inf, np.log(self.shape / self.scale * z ** (self.shape - 1)) - z**self.shape)
+
     def inverse(self, below: Number, above: Number) -> Number:
         return self.scale * _minus_log(above, below) ** (1 / self.shape)
 
@@ -165,15 +186,18 @@ class Gamma(Distribution):
         return _special().gammainc(self.shape, z), _special().gammaincc(self.shape, z)
 
     def pdf(self, x: Number) -> Number:
+        return np.exp(self.log_pdf(x))
+
+    def log_pdf(self, x: Number) -> Number:
         z, special = np.maximum(x, 0.0) / self.scale, _special()
-        density = np.exp(special.xlogy(self.shape - 1, z) - z - special.gammaln(self.shape)) / self.scale
-        return np.where((x >= 0) & np.isfinite(x), density, 0.0)
+        logarithm = special.xlogy(self.shape - 1, z) - z - special.gammaln(self.shape) - np.log(self.scale)
+        return np.where((x >= 0) & np.isfinite(x), logarithm, -np.inf)
 
     def inverse(self, below: Number, above: Number) -> Number:
-        below, above = np.broadcast_arrays(below, above)
+        below, above, shape = np.broadcast_arrays(below, above, self.shape)
         lower, z = below < above, np.empty(below.shape)
-        z[lower] = _special().gammaincinv(self.shape, below[lower])
-        z[~lower] = _special().gammainccinv(self.shape, above[~lower])
+        z[lower] = _special().gammaincinv(shape[lower], below[lower])
+        z[~lower] = _special().gammainccinv(shape[~lower], above[~lower])
         return self.scale * z
 
 
@@ -186,19 +210,23 @@ class Gev(Distribution):
     def _reduced(self, x: Number) -> Number:
         """The Gumbel variate with the same probability."""
         z = (x - self.location) / self.scale
-        return np.log1p(np.maximum(self.xi * z, -1.0)) / self.xi if self.xi else z
+        return np.where(self.xi == 0, z, np.log1p(np.maximum(self.xi * z, -1.0)) / self.xi) if np.any(self.xi) else z
 
     def tails(self, x: Number) -> tuple[Number, Number]:
         exceedances = np.exp(-self._reduced(x))
         return np.exp(-exceedances), -np.expm1(-exceedances)
 
     def pdf(self, x: Number) -> Number:
+        return np.exp(self.log_pdf(x))
+
+    def log_pdf(self, x: Number) -> Number:
         y = self._reduced(x)
-        return np.where(np.isfinite(y), np.exp(-(1 + self.xi) * y - np.exp(-y)) / self.scale, 0.0)
+        return np.where(np.isfinite(y), -(1 + self.xi) * y - np.exp(-y) - np.log(self.scale), -np.inf)
 
     def inverse(self, below: Number, above: Number) -> Number:
         y = -np.log(_minus_log(below, above))
-        return self.location + self.scale * (np.expm1(self.xi * y) / self.xi if self.xi else y)
+        z = np.where(self.xi == 0, y, np.expm1(self.xi * y) / self.xi) if np.any(self.xi) else y
+        return self.location + self.scale * z
 
 
 @dataclass(frozen=True)
@@ -236,7 +264,11 @@ _FAMILIES: dict[str, Any] = {
 }
 
 
-@kernel
-def distribution(family: str, parameters: tuple[Any, ...]) -> Distribution:
+def of_family(family: str, parameters: tuple[Any, ...]) -> Distribution:
     result: Distribution = _FAMILIES[family](*(p if type(p) is tuple else np.float64(p) for p in parameters))
     return result
+
+
+@kernel
+def distribution(family: str, parameters: tuple[Any, ...]) -> Distribution:
+    return of_family(family, parameters)

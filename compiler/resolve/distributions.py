@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any
 
 import sympy as sp
 
-from resilspec.compiler.nodes import call
+from resilspec.compiler.nodes import call, field
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import ONE, Unit
 from resilspec.compiler.resolve import families
 from resilspec.compiler.resolve.quantities import Quantity, Rank
-from resilspec.compiler.resolve.scope import Scope
+from resilspec.compiler.resolve.scope import Named, Scope
 from resilspec.compiler.schema import distributions as schema
 from resilspec.runtime import distributions as runtime
 from resilspec.runtime.errors import InputError
+from resilspec.runtime.probability import fitting
 
 _IN_OWN_UNIT = ("mean", "median", "location", "min", "mode", "max", "sd", "scale")
 _POSITIVE = ("sd", "scale", "cov", "log_sd", "sigma", "shape", "rate", "median")
@@ -29,6 +30,14 @@ class Law:
     parameters: tuple[Any, ...]
     """The standard ones, as `families` takes them. For `discrete`, a tuple of values and one of probabilities."""
     unit: Unit
+    fit: sp.Expr | None = None
+    """For fitted parameters, the call that gives the runtime's `Fit`."""
+
+    @property
+    def named_parameters(self) -> list[tuple[str, sp.Expr, Unit]]:
+        """The standard parameters of any family but `discrete`, each with its key and its unit."""
+        keys = fitting.PARAMETERS[self.family]
+        return [(key, value, _unit_of(key, self.unit)) for key, value in zip(keys, self.parameters, strict=True)]
 
     @property
     def formulas(self) -> families.Formulas:
@@ -51,20 +60,21 @@ class Distribution:
 
 
 def distribution(scope: Scope, name: Text, entry: schema.Distribution) -> Distribution:
-    found = law(scope, entry)
+    found = law(scope, entry, name=name)
     return Distribution(name, Quantity.of(scope.variable(name), found.unit, Rank.RANDOM, name), found)
 
 
-def law(scope: Scope, entry: schema.Law, unit: Unit | None = None) -> Law:
+def law(scope: Scope, entry: schema.Law, unit: Unit | None = None, name: str | None = None) -> Law:
     """In the unit of its own values, unless one is given."""
     family = entry.family()
     texts = getattr(entry, family).given()
+    if "fit" in texts:
+        return _fitted(scope, family, texts["fit"], unit, name)
     measured = list(texts["values"] if family == "discrete" else (texts[k] for k in _IN_OWN_UNIT if k in texts))
     unit = _unit(scope, measured, texts.get("rate")) if unit is None else unit
     if family == "discrete":
         return _discrete(scope, texts, unit)
-    units = dict.fromkeys(_IN_OWN_UNIT, unit) | {"rate": unit**-1}
-    given = {key: scope.number(text, units.get(key, ONE), f"'{key}'") for key, text in texts.items()}
+    given = {key: scope.number(text, _unit_of(key, unit), f"'{key}'") for key, text in texts.items()}
     for key, value in given.items():
         if key in _POSITIVE or (key == "mean" and family == "lognormal"):
             scope.require(value > 0, texts[key].at, f"'{key}' must be above 0, but is {{}}", value)
@@ -79,6 +89,24 @@ def law(scope: Scope, entry: schema.Law, unit: Unit | None = None) -> Law:
             scope.require(sp.And(low <= mode, mode <= high), texts["mode"].at, cause, mode)
     scope.settle()
     return Law(family, _standard(family, given, getattr(entry, family).forms[0]), unit)
+
+
+def _unit_of(key: str, own: Unit) -> Unit:
+    return own if key in _IN_OWN_UNIT else own**-1 if key == "rate" else ONE
+
+
+def _fitted(scope: Scope, family: str, source: Text, unit: Unit | None, name: str | None) -> Law:
+    series = scope.get(source, "series")
+    unit = series.quantity.unit if unit is None else unit
+    factor = scope.units.converted(replace(series.quantity, expr=sp.S.One), unit, source.at, f"'{source}'")
+    fit = call(fitting.fit, source.at, family, series.record, factor)
+    scope.inputs.append(fit)
+    parameters = []
+    for index, key in enumerate(fitting.PARAMETERS[family]):
+        value = field(fit, "parameters", index)
+        named = Named(_unit_of(key, unit), value, description=f"{key} of {name}, fitted to {source}")
+        parameters.append(scope.define(f"{name}.{key}", named) if name else value)
+    return Law(family, tuple(parameters), unit, fit)
 
 
 def _unit(scope: Scope, measured: list[Text], rate: Text | None) -> Unit:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from resilspec.compiler.nodes import NormalCdf
+from resilspec.compiler.resolve import exact
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,11 @@ class Formulas:
     pdf: Callable[[sp.Expr], sp.Expr]
     mean: sp.Expr
     variance: sp.Expr
+
+
+def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """A power of two long fractions is never finished if it is worked out exactly."""
+    return exact.power(base, exponent) if base.is_number else base**exponent
 
 
 def _bell(z: sp.Expr) -> sp.Expr:
@@ -87,9 +93,9 @@ def weibull(shape: sp.Expr, scale: sp.Expr) -> Formulas:
     return Formulas(
         sp.S.Zero,
         sp.oo,
-        lambda x: 1 - sp.exp(-((x / scale) ** shape)),
-        lambda x: sp.exp(-((x / scale) ** shape)),
-        lambda x: shape / scale * (x / scale) ** (shape - 1) * sp.exp(-((x / scale) ** shape)),
+        lambda x: 1 - sp.exp(-_power(x / scale, shape)),
+        lambda x: sp.exp(-_power(x / scale, shape)),
+        lambda x: shape / scale * _power(x / scale, shape - 1) * sp.exp(-_power(x / scale, shape)),
         scale * sp.gamma(1 + 1 / shape),
         scale**2 * (sp.gamma(1 + 2 / shape) - sp.gamma(1 + 1 / shape) ** 2),
     )
@@ -105,7 +111,7 @@ def gamma(shape: sp.Expr, scale: sp.Expr) -> Formulas:
         sp.oo,
         lambda x: sp.lowergamma(shape, x / scale, evaluate=False) / sp.gamma(shape),
         lambda x: sp.uppergamma(shape, x / scale, evaluate=False) / sp.gamma(shape),
-        lambda x: (x / scale) ** (shape - 1) * sp.exp(-x / scale) / (scale * sp.gamma(shape)),
+        lambda x: _power(x / scale, shape - 1) * sp.exp(-x / scale) / (scale * sp.gamma(shape)),
         shape * scale,
         shape * scale**2,
     )
@@ -121,7 +127,7 @@ def gev(location: sp.Expr, scale: sp.Expr, xi: sp.Expr) -> Formulas:
 
     def exceedances(x: sp.Expr) -> sp.Expr:
         z = (x - location) / scale
-        return by_shape(sp.exp(-z), lambda: (1 + xi * z) ** (-1 / xi))
+        return by_shape(sp.exp(-z), lambda: _power(1 + xi * z, -1 / xi))
 
     def finite_below(limit: sp.Expr, moment: Callable[[], sp.Expr]) -> Callable[[], sp.Expr]:
         return lambda: sp.Piecewise((moment(), xi < limit), (sp.oo, True))
@@ -133,7 +139,7 @@ def gev(location: sp.Expr, scale: sp.Expr, xi: sp.Expr) -> Formulas:
         sp.Piecewise((location - scale / xi, xi < 0), (sp.oo, True)),
         lambda x: sp.exp(-exceedances(x)),
         lambda x: 1 - sp.exp(-exceedances(x)),
-        lambda x: exceedances(x) ** (xi + 1) * sp.exp(-exceedances(x)) / scale,
+        lambda x: _power(exceedances(x), xi + 1) * sp.exp(-exceedances(x)) / scale,
         location + scale * by_shape(sp.EulerGamma, mean),
         scale**2 * by_shape(sp.pi**2 / 6, variance),
     )

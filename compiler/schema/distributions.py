@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from resilspec.compiler.schema.base import Block, Entry, Value, refuse
+from resilspec.compiler.schema.base import Block, Entry, Name, Value, refuse
 
 
 class Family(Block):
@@ -22,7 +22,20 @@ class Family(Block):
             raise refuse(f"a {type(self).__name__.lower()} distribution takes {wanted}, but has {found}")
 
 
-class Normal(Family):
+class Continuous(Family):
+    """A family with a density, whose parameters are given or else fitted."""
+
+    fit: Name | None = None
+    """In place of the parameters: a series, to which they are fitted by maximum likelihood."""
+
+    def check(self) -> None:
+        if self.fit is None:
+            super().check()
+        elif others := [key for key in self.given() if key != "fit"]:
+            raise refuse(f"'fit' finds every parameter, so it cannot go with {', '.join(others)}")
+
+
+class Normal(Continuous):
     """The normal distribution."""
 
     forms = (("mean", "sd"),)
@@ -32,7 +45,7 @@ class Normal(Family):
     """The standard deviation."""
 
 
-class Lognormal(Family):
+class Lognormal(Continuous):
     """The distribution whose logarithm is normal."""
 
     forms = (
@@ -60,7 +73,7 @@ class Lognormal(Family):
     """The standard deviation of the logarithm."""
 
 
-class Uniform(Family):
+class Uniform(Continuous):
     """Equally likely between two bounds."""
 
     forms = (("min", "max"),)
@@ -70,7 +83,7 @@ class Uniform(Family):
     """The upper bound."""
 
 
-class Triangular(Family):
+class Triangular(Continuous):
     """A density that rises to the mode and falls again, in straight lines."""
 
     forms = (("min", "mode", "max"),)
@@ -82,7 +95,7 @@ class Triangular(Family):
     """The upper bound."""
 
 
-class Exponential(Family):
+class Exponential(Continuous):
     """The exponential distribution."""
 
     forms = (("rate",),)
@@ -90,7 +103,7 @@ class Exponential(Family):
     """One over the mean."""
 
 
-class Gamma(Family):
+class Gamma(Continuous):
     """The gamma distribution."""
 
     forms = (("shape", "scale"),)
@@ -100,7 +113,7 @@ class Gamma(Family):
     """The mean over the shape."""
 
 
-class Weibull(Family):
+class Weibull(Continuous):
     """The Weibull distribution of two parameters."""
 
     forms = (("shape", "scale"),)
@@ -110,7 +123,7 @@ class Weibull(Family):
     """The scale."""
 
 
-class Gumbel(Family):
+class Gumbel(Continuous):
     """The Gumbel distribution, of maxima."""
 
     forms = (("location", "scale"), ("mean", "sd"))
@@ -124,7 +137,7 @@ class Gumbel(Family):
     """The standard deviation."""
 
 
-class Gev(Family):
+class Gev(Continuous):
     """The generalised extreme-value distribution."""
 
     forms = (("location", "scale", "xi"),)

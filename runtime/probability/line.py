@@ -129,13 +129,38 @@ def _edges(
     """Between each start and end, where the margin first loses the sign that it has at the start."""
     if not row.size:
         return start
-    ways, each = int(np.clip(_POINTS_A_CALL // row.size, 2, 128)), np.arange(row.size)
+    if row.size > _POINTS_A_CALL // 8:
+        return _edges_by_secant(margins, row, line, start, end, sign, width)
+    ways, each = min(_POINTS_A_CALL // row.size, 128), np.arange(row.size)
     for _ in range(int(np.ceil(np.log(np.abs(end - start).max() / width * 8) / np.log(ways)))):
         z = start[:, None] + (end - start)[:, None] * np.linspace(0, 1, ways + 1)
         same = _signs(_sampled(margins, row, line, z[:, 1:-1])) == sign[:, None]
         last = np.cumprod(same, axis=1).sum(axis=1)
         start, end = z[each, last], z[each, last + 1]
     return (start + end) / 2
+
+
+def _edges_by_secant(
+    margins: Margins, row: Indices, line: Indices, start: Floats, end: Floats, sign: Any, width: float
+) -> Floats:
+    """False position, nudged to the middle so that both ends close in. A step that gains little is followed by a halving."""
+    found, active, halve = np.empty(row.size), np.arange(row.size), np.zeros(row.size, dtype=bool)
+    first, last = _sampled(margins, row, line, np.stack([start, end], axis=1)).T
+    while active.size:
+        span, least = np.abs(end - start), width * np.maximum(np.abs(start), 0.25)
+        share = first / (first - last)
+        share = np.where(halve | ~np.isfinite(share), 0.5, share)
+        nudge = np.maximum(0.1 * span, least / span)
+        z = start + (end - start) * (share + np.clip(0.5 - share, -nudge, nudge))
+        value = _sampled(margins, row[active], line[active], z[:, None])[:, 0]
+        same = _signs(value) == sign[active]
+        start, first = np.where(same, z, start), np.where(same, value, first)
+        end, last = np.where(same, end, z), np.where(same, last, value)
+        found[active] = (start + end) / 2
+        halve, going = np.abs(end - start) > 0.75 * span, np.abs(end - start) > 4 * least
+        if not going.all():
+            active, start, end, first, last, halve = (a[going] for a in (active, start, end, first, last, halve))
+    return found
 
 
 def _crossed(

@@ -85,11 +85,12 @@ def integrals(
     count: int,
     tolerance: float,
     allowed: Number = 0.0,
-    most_panels: int = _MOST_PANELS,
+    stop: Callable[[], bool] | None = None,
 ) -> Integral:
     """`count` integrals at once, each over the finite panels that it owns. The results have shape (rows, count).
 
-    One is done when its error is within the relative tolerance or the absolute error `allowed`.
+    One is done when its error is within the relative tolerance or the absolute error `allowed`. `stop` says
+    when the work must end regardless; by default that goes by the number of panels.
     """
 
     def by_owner(values: Floats) -> Floats:
@@ -99,10 +100,10 @@ def integrals(
     for _ in range(_ROUNDS):
         _, size, error = parts
         goal = np.maximum(tolerance * by_owner(size), allowed)
-        share = (goal / np.bincount(owner, minlength=count))[:, owner]
+        share = (goal / np.maximum(np.bincount(owner, minlength=count), 1))[:, owner]
         split = ((by_owner(error) > goal)[:, owner] & (error > share)).any(axis=0)
         split &= high - low > 1e-14 * np.maximum(np.abs(low), 0.01)
-        if not split.any() or owner.size + split.sum() > most_panels:
+        if not split.any() or (stop() if stop else owner.size + split.sum() > _MOST_PANELS):
             break
         middle = (low[split] + high[split]) / 2
         halves = np.tile(owner[split], 2), np.append(low[split], middle), np.append(middle, high[split])

@@ -1,0 +1,213 @@
+"""The probability of a failure set that has no closed form, and the mean severity within it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from resilspec.runtime.distributions import score_of
+from resilspec.runtime.errors import InputError, Place
+from resilspec.runtime.kernels import Expression, Floats, kernel
+from resilspec.runtime.probability import line, nested
+from resilspec.runtime.probability.event import ALWAYS, FAILS_TO_HOLD, HOLDS, NEVER, UNDEFINED, Event, Logic
+from resilspec.runtime.probability.joint import Joint
+from resilspec.runtime.probability.nested import HOLDING, NOT_HOLDING, SEVERITY, WITHOUT_SEVERITY, WITHOUT_VALUE
+from resilspec.runtime.probability.quadrature import density
+from resilspec.runtime.probability.sampling import GOOD_ENOUGH, Sampler, Tally
+from resilspec.runtime.probability.search import design_points
+from resilspec.runtime.probability.tabulated import quickened
+from resilspec.runtime.session import generator, warn
+
+STANDARD_ERRORS = 4
+"""A simulated result's error estimate is this many."""
+_UNDEFINED_SHARE = 0.01
+_QUADRATURE_GOOD_ENOUGH = 1e-3
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    error_estimate: float = 0.0
+    standard_error: float = np.nan
+    """NaN unless it was simulated."""
+
+
+@dataclass(frozen=True, eq=False)
+class Failure:
+    method: str
+    probability: Estimate
+    complement: float
+    """1 less the probability, with its own digits."""
+    centres: Floats
+    """The design points found, as columns of independent scores: of failure, or of safety if that is the rarer."""
+    undefined: float = 0.0
+    """The probability that the condition has no value."""
+    severity: Estimate = Estimate(np.nan)
+    without_severity: float = 0.0
+
+    @property
+    def index(self) -> Estimate:
+        found, index = self.probability, -float(score_of(self.probability.value, self.complement))
+        if not np.isfinite(index):
+            return Estimate(index)
+        return Estimate(index, found.error_estimate / density(index), found.standard_error / density(index))
+
+
+@kernel
+def event(
+    sides: Expression, relations: tuple[str, ...], logic: Logic, smooth: tuple[int, ...], guards: tuple[int, ...]
+) -> Event:
+    return Event(sides, relations, logic, smooth, guards)
+
+
+@kernel
+def failure(place: Place, joint: Joint, failed: Event, severity: Expression | None = None) -> Failure:
+    failed, nowhere = failed.within(joint), np.empty((len(joint.marginals), 0))
+    if failed.logic == NEVER or (failed.logic == ALWAYS and severity is None):
+        certain = float(failed.logic == ALWAYS)
+        return Failure(
+            "the ranges of the variables, which decide the condition", Estimate(certain), 1 - certain, nowhere
+        )
+    size = nested.dimension(joint)
+    joint = joint if size in (0, 1) else quickened(joint)
+    found = None if size is None else _integrated(failed, joint, severity, size)
+    found = found or _simulated(failed, joint, severity)
+    if failed.logic == ALWAYS:
+        found = replace(found, probability=Estimate(1.0), complement=0.0)
+    elif min(found.probability.value, found.complement) == 0 and size not in (0, 1) and not found.undefined:
+        side = "holds" if found.complement else "does not hold"
+        warn(
+            place,
+            f"a search found no values at which this {side}, but the ranges of the variables do not rule them out",
+        )
+    return _judged(place, found, failed, joint, severity)
+
+
+def landmarks(joint: Joint, failed: Event) -> Floats:
+    """Columns of scores that show where to look: one in each interval of a lone variable, or else the design points."""
+    if len(joint.marginals) > 1:
+        return _centres(_rarer(failed.within(joint), joint), joint, np.random.default_rng(0))
+    cuts = line.crossings(lambda _, z: failed.margins(joint.from_scores(z[None])), 1)
+    return line.pieces(*cuts, 1)[3][None]
+
+
+def _rarer(failed: Event, joint: Joint) -> Event:
+    """The event or its opposite. The rarer one is worked on, so that a probability near 1 keeps its digits."""
+    verdict = failed.verdict(joint.from_scores(np.random.default_rng(0).standard_normal((len(joint.marginals), 400))))
+    return failed.negated() if np.sum(verdict == HOLDS) > np.sum(verdict == FAILS_TO_HOLD) else failed
+
+
+def _centres(rare: Event, joint: Joint, random: np.random.Generator) -> Floats:
+    return np.empty((len(joint.marginals), 0)) if rare.logic in (NEVER, ALWAYS) else design_points(rare, joint, random)
+
+
+def _sampler(
+    failed: Event, joint: Joint, centres: Floats, random: np.random.Generator, severity: Expression | None = None
+) -> Sampler:
+    """Its rows are those of quadrature, but that the first takes in the undefined part and the second is the event."""
+
+    def rows(scores: Floats) -> Floats:
+        values = list(joint.from_scores(scores))
+        verdict = failed.verdict(values)
+        found = [verdict != FAILS_TO_HOLD, verdict == HOLDS, verdict == UNDEFINED]
+        return np.array(found + (nested.severity_rows(severity, values, found[1]) if severity else []), dtype=float)
+
+    size = len(joint.marginals)
+    centres = centres if centres.size else np.zeros((size, 1))
+    return Sampler(rows, centres, 30.0 * size + 15 * len(failed.relations) + 30, random)
+
+
+def _integrated(failed: Event, joint: Joint, severity: Expression | None, size: int) -> Failure | None:
+    """None if quadrature cannot reach a good answer."""
+    random, rare = np.random.default_rng(0), _rarer(failed, joint)  # The seed has no part in quadrature.
+    centres = _centres(rare, joint, random) if size > 1 else np.empty((len(joint.marginals), 0))
+    trial = _sampler(rare, joint, centres, random).trial() if centres.size else None
+    scale = trial.mean(1) if trial else 1e-12 * (size == 3)
+    found = nested.Nested(failed, joint, severity, centres, scale).integral()
+    value, error = found.value, found.error
+    row = HOLDING if value[HOLDING] <= value[NOT_HOLDING] else NOT_HOLDING
+    if trial:
+        is_short = trial.mean(1) - 6 * trial.error({1: 1.0}) > value[HOLDING if rare is failed else NOT_HOLDING]
+        if is_short or error[row] > _QUADRATURE_GOOD_ENOUGH * value[row] > 0:
+            return None
+    chance = value[HOLDING] if row == HOLDING else 1 - value[NOT_HOLDING] - value[WITHOUT_VALUE]
+    method = (
+        "a sum over the values of the variables",
+        "root finding along the one continuous variable",
+        "adaptive quadrature in two variables, with root finding along the second",
+        "adaptive quadrature in three variables, with root finding along the third",
+    )[size]
+    result = Failure(method, Estimate(chance, error[row]), value[NOT_HOLDING], centres, value[WITHOUT_VALUE])
+    if severity is None or not chance:
+        return result
+    mean = value[SEVERITY] / value[HOLDING]
+    estimate = Estimate(mean, (error[SEVERITY] + abs(mean) * error[HOLDING]) / chance)
+    return replace(result, severity=estimate, without_severity=value[WITHOUT_SEVERITY])
+
+
+def _sampled(value: float, standard_error: float) -> Estimate:
+    return Estimate(value, STANDARD_ERRORS * standard_error, standard_error)
+
+
+def _simulated(failed: Event, joint: Joint, severity: Expression | None) -> Failure:
+    random, rare = generator(), _rarer(failed, joint)
+    centres = _centres(rare, joint, random)
+    tally = _sampler(rare, joint, centres, random, severity if rare is failed else None).estimate()
+    chance, undefined = tally.mean(1), tally.mean(WITHOUT_VALUE)
+    chance, complement = (chance, 1 - tally.mean(0)) if rare is failed else (1 - tally.mean(0), chance)
+    method = f"adaptive importance sampling, with {tally.count:,} samples about {centres.shape[1]} design point(s)"
+    result = Failure(method, _sampled(chance, tally.error({1: 1.0})), complement, centres, undefined)
+    if severity is None or not chance:
+        return result
+    if rare is not failed:
+        tally = _sampler(failed, joint, centres[:, :0], random, severity).estimate()
+    return replace(result, severity=_mean_severity(tally), without_severity=tally.mean(WITHOUT_SEVERITY))
+
+
+def _mean_severity(tally: Tally) -> Estimate:
+    mean = tally.mean(SEVERITY) / tally.mean(1)
+    found = _sampled(mean, tally.error({SEVERITY: 1.0, 1: -mean}) / tally.mean(1))
+    return replace(found, error_estimate=found.error_estimate + 1e-13 * abs(mean))
+
+
+def _judged(place: Place, found: Failure, failed: Event, joint: Joint, severity: Expression | None) -> Failure:
+    """Refuses or flags what the numbers alone would hide."""
+    chance, smaller = found.probability, min(found.probability.value, found.complement)
+    if found.undefined > max(1e-6 * smaller, 1e-30):
+        cause = f"this condition has no value with probability {found.undefined:.2g}, as at the root or logarithm of a negative number"
+        if found.undefined > max(_UNDEFINED_SHARE * smaller, 1e-12):
+            raise InputError(place, f"{cause}: say whether that is failure, as in 'x <= 0 or log(x) < 1'")
+        warn(place, f"{cause}; that is left out of the probability, and added to its error estimate")
+    if chance.standard_error > 2.5 * GOOD_ENOUGH * smaller:
+        warn(
+            place,
+            f"the probability of this is hard to estimate: its standard error is {chance.standard_error / smaller:.0%}",
+        )
+    found = replace(found, probability=replace(chance, error_estimate=chance.error_estimate + found.undefined))
+    if severity is None or not chance.value:
+        return found
+    if sign := _divergence(failed, joint, severity):
+        warn(place, "the severity has so heavy a tail that it has no finite mean within this set")
+        return replace(found, severity=Estimate(sign * np.inf))
+    if found.without_severity > 1e-9 * chance.value:
+        warn(place, f"the severity has no value in a part of this set, of probability {found.without_severity:.2g}")
+        return replace(found, severity=Estimate(np.nan))
+    if found.severity.error_estimate > max(0.1 * abs(found.severity.value), 1e-9):
+        warn(place, f"the mean severity within this set is uncertain, by {found.severity.error_estimate:.2g}")
+    return found
+
+
+def _divergence(failed: Event, joint: Joint, severity: Expression) -> float:
+    """The sign of a severity that grows, along a score, as fast as the density falls; or 0."""
+    size = len(joint.marginals)
+    rays = np.hstack([np.eye(size), -np.eye(size)])
+    weighted = []
+    for score in (14.0, 20.0, 26.0):
+        values = joint.from_scores(rays * score + 0.1)
+        weighted.append(
+            np.where(failed.verdict(values) == HOLDS, severity(*values) * density(score + 0.1 * rays.sum(axis=0)), 0.0)
+        )
+    near, middle, far = np.abs(weighted)
+    growing = (near > 0) & (middle >= 0.99 * near) & (far >= 0.99 * middle)
+    return float(np.sign(weighted[0][growing][0])) if growing.any() else 0.0

@@ -1,0 +1,121 @@
+"""Adaptive importance sampling: a mixture starts at the design points, learns the regions' shapes, and then counts.
+
+The count comes from fresh samples of a fixed mixture, so it is unbiased whatever was learnt. Effort is measured
+in operations and not in time, so a seed gives the same answer on any machine.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from resilspec.runtime.kernels import Floats
+from resilspec.runtime.probability.mixture import Bell, Mixture
+from resilspec.runtime.probability.search import MOST_REGIONS
+
+Rows = Callable[[Floats], Floats]
+"""For columns of scores, rows of numbers whose means are wanted. The first is not 0 where any of them matters."""
+
+GOAL = 1.5e-3
+"""The relative standard error at which sampling stops."""
+GOOD_ENOUGH = 4e-3
+_EFFORT = 4e8
+_BATCH = 16_384
+_KEPT = 40_000
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Sums of weighted rows and of their products. They are in units of `unit`, so that squares do not underflow."""
+
+    count: int
+    sums: Floats
+    products: Floats
+    unit: float
+
+    def mean(self, row: int) -> float:
+        return float(self.sums[row] / self.count * self.unit)
+
+    def error(self, combination: dict[int, float]) -> float:
+        """The standard error of a weighted sum of the means."""
+        factors = np.zeros(self.sums.size)
+        factors[list(combination)] = list(combination.values())
+        spread = factors @ self.products @ factors - (factors @ self.sums) ** 2 / self.count
+        return float(np.sqrt(max(spread, 0.0)) / self.count * self.unit)
+
+    @property
+    def relative_error(self) -> float:
+        return self.error({0: 1.0}) / self.mean(0) if self.mean(0) else np.inf
+
+
+class Sampler:
+    def __init__(self, rows: Rows, centres: Floats, cost: float, random: np.random.Generator) -> None:
+        """`cost` is that of one column of `rows`."""
+        self._rows, self._cost, self._random = rows, cost, random
+        squares = np.sum(centres**2, axis=0)
+        self._log_unit = -squares.min() / 2
+        shares = np.exp(-squares / 2 - self._log_unit)
+        shares = shares / shares.sum() + 0.5 / shares.size
+        self.mixture = Mixture([Bell(share, centre) for share, centre in zip(shares, centres.T, strict=True)])
+
+    def trial(self) -> Tally:
+        """A quick estimate, from the mixture as it stands."""
+        return self._run(0.0, self._trial_size())[0]
+
+    def estimate(self) -> Tally:
+        last = np.inf
+        for turn in range(10):
+            tally, points, weights = self._run(0.0, self._trial_size())
+            spread = tally.relative_error * np.sqrt(tally.count)
+            self._learn(tally, points, weights)
+            if turn > 1 and 0.8 * last < spread < 6:
+                break
+            last = spread
+        for effort in (1, 2, 8):
+            tally, points, weights = self._run(effort * _EFFORT, 4 * _BATCH)
+            if tally.relative_error <= GOOD_ENOUGH or not weights.size:
+                break
+            self._learn(tally, points, weights)
+        return tally
+
+    def _trial_size(self) -> int:
+        regions = self.mixture.regions
+        return int(np.clip(len(regions) * (400 + 30 * regions[0].mean.size), 12_000, _KEPT))
+
+    def _run(self, effort: float, least: int) -> tuple[Tally, Floats, Floats]:
+        """The tally, and samples to learn from with their weights: the first ones, and the heaviest of the rest."""
+        tally, kept, kept_count = None, [], 0
+        while tally is None or tally.count < least or (effort > 0 and tally.relative_error > GOAL):
+            count = min(_BATCH, least)
+            points = self.mixture.draw(count, self._random)
+            rows = self._rows(points)
+            points, rows = points[:, rows[0] != 0], rows[:, rows[0] != 0]
+            rows = rows * np.exp(self.mixture.log_weights(points) - self._log_unit)
+            before = tally or Tally(0, np.zeros(len(rows)), np.zeros((len(rows),) * 2), np.exp(self._log_unit))
+            tally = Tally(
+                before.count + count, before.sums + rows.sum(axis=1), before.products + rows @ rows.T, before.unit
+            )
+            heavy = (rows[0] > 100 * tally.sums[0] / tally.count) | (kept_count < _KEPT)
+            kept.append((points[:, heavy], rows[0, heavy]))
+            kept_count += heavy.sum()
+            effort -= count * self._cost + points.shape[1] * self.mixture.cost
+        return tally, np.hstack([points for points, _ in kept]), np.concatenate([weights for _, weights in kept])
+
+    def _learn(self, tally: Tally, points: Floats, weights: Floats) -> None:
+        if not weights.any():
+            return
+        regions = self.mixture.refitted(points, weights)
+        # A region that has shown no weight is dropped only once it is known to have none to speak of.
+        floor = np.log(1e-5 * tally.sums[0] / tally.count) + self._log_unit
+        regions = [r for r in regions if r.share > 1e-5 or (r.variances is None and -r.mean @ r.mean / 2 > floor)]
+        regions = [replace(r, share=r.share + 0.1 / len(regions)) for r in regions]
+        # Samples that alone carry much of the variance lie where no region reaches.
+        heavy = np.argsort(-weights)[:20]
+        heavy = heavy[
+            (weights[heavy] > 60 * tally.sums[0] / tally.count) & (weights[heavy] ** 2 > 0.04 * weights @ weights)
+        ]
+        if weights.sum() ** 2 > 30 * weights @ weights or len(points) <= 12:
+            regions += [Bell(0.03, points[:, i]) for i in heavy[: max(0, min(4, 2 * MOST_REGIONS - len(regions)))]]
+        self.mixture = Mixture(regions)

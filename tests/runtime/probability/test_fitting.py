@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import optimize, stats
+
+from resilspec.runtime.distributions import of_family
+from resilspec.runtime.errors import InputError, Source
+from resilspec.runtime.probability.fitting import fit
+from resilspec.runtime.records.record import Record
+from resilspec.runtime.session import session
+
+PLACE = Source("spec.yaml").at(3, 7)
+TRUE = [
+    ("normal", (1e6, 2)),
+    ("lognormal", (-3, 1.5)),
+    ("uniform", (2, 5)),
+    ("triangular", (2, 3, 7)),
+    ("triangular", (2, 2, 7)),
+    ("exponential", (1e-4,)),
+    ("gamma", (0.3, 40)),
+    ("gamma", (500, 1e-3)),
+    ("weibull", (0.6, 1e5)),
+    ("gumbel", (-50, 0.01)),
+    ("gev", (3e4, 9e3, 0.6)),
+    ("gev", (4, 0.2, -0.4)),
+]
+
+
+@pytest.fixture(autouse=True)
+def running():
+    with session() as opened:
+        yield opened
+
+
+def fitted(family, values):
+    return fit(PLACE, family, Record("peaks", PLACE, np.array(values, dtype=float)))
+
+
+def drawn(family, parameters, count, seed=1):
+    return of_family(family, parameters).from_score(np.random.default_rng(seed).standard_normal(count))
+
+
+@pytest.mark.parametrize(("family", "parameters"), TRUE)
+def test_a_general_optimiser_finds_no_higher_likelihood(family, parameters):
+    values = drawn(family, parameters, 80)
+    found = fitted(family, values)
+
+    def depth(p):
+        value = -np.sum(of_family(family, tuple(p)).log_pdf(values))
+        return value if np.isfinite(value) and (family != "triangular" or p[0] <= p[1] <= p[2]) else 1e300
+
+    for start in (parameters, found.parameters):
+        assert optimize.minimize(depth, start, method="Nelder-Mead").fun >= -found.log_likelihood - 1e-8
+
+
+@settings(max_examples=15)
+@given(st.floats(-0.4, 0.9), st.floats(-8, 8), st.integers(0, 1000))
+def test_a_gev_fit_follows_a_change_of_units(xi, power, seed):
+    values, factor = drawn("gev", (0, 1, xi), 60, seed), 10**power
+    location, scale, shape = fitted("gev", values).parameters
+    wanted = (factor * (location + 100), factor * scale, shape)
+    assert fitted("gev", factor * (values + 100)).parameters == pytest.approx(
+        wanted, rel=1e-7, abs=1e-10 * min(1, factor)
+    )
+
+
+def test_sampling_errors_are_the_textbook_ones():
+    found = fitted("normal", drawn("normal", (1e6, 2), 50))
+    sd = found.parameters[1]
+    assert found.sds == pytest.approx((sd / np.sqrt(50), sd / 10), rel=1e-5)
+    wanted = sd * np.sqrt(1 / 50 + stats.norm.ppf(0.99) ** 2 / 100)
+    assert found.sd_of(lambda law: law.quantile(0.99)) == pytest.approx(wanted, rel=1e-4)
+
+
+def test_blanks_are_left_out_and_a_short_record_is_warned_of(running):
+    assert fitted("normal", [1, np.nan, 2, 3]).parameters == pytest.approx((2, np.sqrt(2 / 3)))
+    assert "only 3 values" in str(next(iter(running.warnings)))
+
+
+@pytest.mark.parametrize(
+    ("family", "values", "cause"),
+    [
+        ("gev", [1, 2, np.nan, 4], "at least 4 values, and it has 3"),
+        ("gumbel", [2, 2, 2, 2], "all 2"),
+        ("lognormal", [0, 1, 2], "above 0"),
+        ("exponential", [-1, 1, 2], "negative"),
+        ("gev", [1, 9, 9.9, 9.99, 10, 10], "does not converge"),
+        ("gev", [1, 1, 1, 1, 1, 1, 1, 50], "does not converge"),
+    ],
+)
+def test_data_that_cannot_be_fitted_are_refused(family, values, cause):
+    with pytest.raises(InputError, match=f"spec.yaml:3:7: .*'peaks'.*{cause}"):
+        fitted(family, values)

@@ -35,6 +35,12 @@ class Exponentials:
         """Multiplied by factor exp(-rate t)."""
         return self.of((a + rate, k, c * factor) for (a, k), c in self.terms.items())
 
+    def __add__(self, other: Exponentials) -> Exponentials:
+        return self.of((a, k, c) for part in (self, other) for (a, k), c in part.terms.items())
+
+    def __mul__(self, other: Exponentials) -> Exponentials:
+        return self.of((a + b, k + j, c * d) for (a, k), c in self.terms.items() for (b, j), d in other.terms.items())
+
     def integral(self) -> Exponentials:
         """From 0 to t, by parts."""
         terms = []
@@ -55,13 +61,16 @@ class Exponentials:
     def limit(self) -> Fraction:
         return self.terms.get((Fraction(0), 0), Fraction(0))
 
+    def initial(self) -> Fraction:
+        return sum((c for (_, k), c in self.terms.items() if k == 0), Fraction(0))
+
     def without_limit(self) -> Exponentials:
         return Exponentials({key: c for key, c in self.terms.items() if any(key)})
 
     def at(self, t: Any) -> Any:
         """To `DIGITS` digits, at whatever precision the cancellation between terms calls for."""
         if t == 0:
-            return to_mpmath(sum((c for (_, k), c in self.terms.items() if k == 0), Fraction(0)))
+            return to_mpmath(self.initial())
         digits = 2 * DIGITS
         while True:
             with mpmath.workdps(digits):

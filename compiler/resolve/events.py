@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import sympy as sp
 
@@ -12,6 +12,8 @@ from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.compiler.schema import chains as schema
 from resilspec.runtime.errors import InputError
+
+SECTIONS = ("events", "event_chains", "gates")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +25,25 @@ class Event:
 
 @dataclass(frozen=True, eq=False)
 class Chain:
+    """Of plain events."""
+
     name: Text
     clocks: Literal["parallel", "sequential"]
     steps: tuple[Event, ...]
+    written: tuple[Text, ...] = ()
+    """The steps' names, where the chain lists them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Gate:
+    name: Text
+    needed: int | None
+    """How many inputs must have happened. None is all of them in order: a parallel chain of gates or chains."""
+    inputs: tuple[Subject, ...]
+    written: tuple[Text, ...]
+
+
+Subject: TypeAlias = Event | Chain | Gate
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +66,22 @@ def event(scope: Scope, name: Text, entry: schema.Event) -> Event:
     return Event(name, rate)
 
 
-def chain(scope: Scope, name: Text, entry: schema.EventChain) -> Chain:
-    for position, step in enumerate(entry.events):
-        if step in entry.events[:position]:
-            scope.report(step.at, f"'{step}' is listed twice: an event happens once, so declare a second one")
-    return Chain(name, entry.clocks, tuple(scope.get_all(entry.events, "events")))
+def repeated(names: Sequence[Text]) -> list[Text]:
+    first: dict[Text, int] = {}
+    return [name for position, name in enumerate(names) if first.setdefault(name, position) != position]
+
+
+def chain(scope: Scope, name: Text, entry: schema.EventChain) -> Chain | Gate:
+    for step in repeated(entry.events):
+        scope.report(step.at, f"'{step}' is listed twice: an event happens once, so declare a second one")
+    steps = tuple(scope.get_all(entry.events, *SECTIONS))
+    compound = [written for written, step in zip(entry.events, steps, strict=True) if not isinstance(step, Event)]
+    for written in compound if entry.clocks == "sequential" else ():
+        cause = (
+            "each of its steps is one clock, started when the one before has rung. Only a parallel chain takes gates"
+        )
+        scope.report(written.at, f"'{written}' is not an event, but '{name}' is sequential: {cause} and chains")
+    return Gate(name, None, steps, entry.events) if compound else Chain(name, entry.clocks, steps, entry.events)
 
 
 def threat(scope: Scope, name: Text, entry: schema.Threat) -> Threat:

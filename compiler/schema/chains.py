@@ -33,7 +33,7 @@ class EventChain(Entry):
     """Write `parallel` if all clocks start at time 0, or `sequential` if each starts when the one before
     has rung. There is no default: the two differ by orders of magnitude."""
     events: Annotated[tuple[Name, ...], Field(min_length=1, max_length=limits.CHAIN_LENGTH)]
-    """The steps, in order."""
+    """The steps, in order. Those of a parallel chain may be gates or chains too."""
 
 
 class Threat(Entry):
@@ -47,13 +47,13 @@ class Threat(Entry):
 
 
 class Occurrence(Analysis):
-    """The probability that an event or a chain has happened by given times."""
+    """The probability that an event, a chain or a gate has happened by given times."""
 
     handler = "derive.occurrence:derive"
 
     kind: Literal["occurrence"]
     of: Name
-    """The event or chain."""
+    """The event, chain or gate."""
     times: Values
     """Increasing times. One value in place of a list gives plain numbers."""
     threat: Name | None = None

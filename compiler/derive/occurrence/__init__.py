@@ -25,7 +25,7 @@ from resilspec.compiler.derive.occurrence.timing import Measure, Timing
 from resilspec.compiler.nodes import body, call
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import ONE, Unit, unit_named
-from resilspec.compiler.resolve.events import Threat
+from resilspec.compiler.resolve.events import SECTIONS, Gate, Threat
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.compiler.schema.chains import Occurrence
 from resilspec.runtime import charts, special
@@ -39,13 +39,20 @@ _UNDERFLOW = 1e-280
 def derive(scope: Scope, name: Text, entry: Occurrence) -> Derivation:
     axis = time_axis(scope, entry.times, single=not entry.is_list("times"))
     subject, threat = scope.gather(
-        lambda: scope.get(entry.of, "events", "event_chains"),
+        lambda: scope.get(entry.of, *SECTIONS),
         lambda: entry.threat and scope.get(entry.threat, "threats"),
     )
     scope.settle()
-    timings = {"": chain_timing(scope, subject, None, axis)}
-    if threat:
-        timings["stressed_"] = chain_timing(scope, subject, threat, axis)
+    stresses = {"": None, "stressed_": threat} if threat else {"": None}
+    drawings = []
+    if isinstance(subject, Gate):
+        from resilspec.compiler.derive.occurrence import tree  # Loaded late, to keep plain chains quick.
+
+        tree.check(scope, subject)
+        timings = {key: tree.timing(scope, subject, stress, axis) for key, stress in stresses.items()}
+        drawings.append(tree.drawing(subject, axis))
+    else:
+        timings = {key: chain_timing(scope, subject, stress, axis) for key, stress in stresses.items()}
     outputs = [
         replace(output, name=prefix + output.name, description=output.description + _under(threat, prefix))
         for prefix, timing in timings.items()
@@ -57,7 +64,7 @@ def derive(scope: Scope, name: Text, entry: Occurrence) -> Derivation:
         f"Occurrence of {subject.name}",
         tuple(outputs),
         lambda: _paper(timings[""].paper(), axis, threat),
-        tuple(_charts(timings, axis, threat)),
+        (*drawings, *_charts(timings, axis, threat)),
     )
 
 
@@ -65,8 +72,8 @@ def _under(threat: Threat | None, prefix: str) -> str:
     return f", under {threat.name}" if threat and prefix else ""
 
 
-def _output(name: str, description: str, measure: Measure, method: str, unit: Unit, axis: Axis | None) -> Output:
-    reference = Reference(method, measure.reference, rtol=1e-11 if unit else 1e-12)
+def _output(name: str, description: str, measure: Measure, timing: Timing, unit: Unit, axis: Axis | None) -> Output:
+    reference = Reference(timing.method, measure.reference, 1e-11 if unit else 1e-12, timing.points)
     details: dict[str, Any] = {"formula": measure.formula, "written": measure.written, "why": measure.why}
     return Output(name, description, measure.value, unit, axis, reference=reference, **details)
 
@@ -86,11 +93,11 @@ def _recovery_rate(timing: Timing) -> Measure:
 
 def _outputs(timing: Timing, axis: Axis) -> Iterator[Output]:
     time, method, rate = axis.unit, timing.method, _recovery_rate(timing)
-    yield _output("probability", "Probability that it has happened by t", timing.probability, method, ONE, axis)
-    yield _output("density", "Density of the time at which it happens", timing.density, method, time**-1, axis)
-    yield _output("recovery_rate", "Density over probability", rate, method, time**-1, axis)
-    yield _output("eventual_probability", "Probability that it ever happens", timing.eventual, method, ONE, None)
-    yield _output("most_likely_time", "Time of the highest density", timing.mode, method, time, None)
+    yield _output("probability", "Probability that it has happened by t", timing.probability, timing, ONE, axis)
+    yield _output("density", "Density of the time at which it happens", timing.density, timing, time**-1, axis)
+    yield _output("recovery_rate", "Density over probability", rate, timing, time**-1, axis)
+    yield _output("eventual_probability", "Probability that it ever happens", timing.eventual, timing, ONE, None)
+    yield _output("most_likely_time", "Time of the highest density", timing.mode, timing, time, None)
     bounds = [bound * time.size / unit_named("h").size for bound in _BOUNDS_PER_HOUR]
 
     def grade(point: Point) -> str | None:
@@ -112,8 +119,9 @@ def _outputs(timing: Timing, axis: Axis) -> Iterator[Output]:
         axis=axis,
         kind="text",
         written=written,
-        reference=Reference(method, grade),
+        reference=Reference(method, grade, points=timing.points),
     )
+    yield from timing.further
     if timing.time_at:
         ends = dict(zip(_GRADES, map(timing.time_at, bounds), strict=False))
         yield Output(
@@ -143,11 +151,11 @@ def _losses(normal: Timing, stressed: Timing, axis: Axis) -> list[Output]:
             "resilience_loss",
             "Loss of resilience over the interval up to t",
             loss,
-            normal.method,
+            normal,
             axis.unit,
             axis,
         ),
-        _output("interval_probability", between, stressed.increment, normal.method, ONE, axis),
+        _output("interval_probability", between, stressed.increment, normal, ONE, axis),
     ]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from resilspec.compiler.derive.derivation import Paper
+from resilspec.compiler.derive.derivation import Output, Paper
 from resilspec.compiler.derive.evidence import Point
 
 
@@ -38,3 +38,7 @@ class Timing:
     method: str
     """How the references are computed."""
     paper: Callable[[], Paper]
+    points: int = 12
+    """The most points at which the references are worth their cost."""
+    further: tuple[Output, ...] = ()
+    """Outputs that only this kind of subject has."""

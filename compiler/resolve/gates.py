@@ -1,0 +1,59 @@
+"""Gates, and the trees that they make."""
+
+from __future__ import annotations
+
+from resilspec.compiler.read.document import Text
+from resilspec.compiler.resolve.events import SECTIONS, Chain, Event, Gate, Subject, repeated
+from resilspec.compiler.resolve.scope import Scope
+from resilspec.compiler.schema import gates as schema
+
+
+def gate(scope: Scope, name: Text, entry: schema.Gate) -> Gate:
+    names = entry.any or entry.all or entry.of or ()
+    for again in repeated(names):
+        scope.report(again.at, f"'{again}' is listed twice in '{name}': a name stands for one thing, so list it once")
+    needed = 1 if entry.any else len(names)
+    if entry.at_least is not None:
+        count = scope.count(entry.at_least, f"'at_least' in '{name}'", 1, len(names))
+        if count.free_symbols & scope.named.keys():
+            scope.report(entry.at_least.at, "'at_least' shapes the tree, so it must be a number, not a parameter")
+        needed = int(count) if count.is_Integer else 1
+    return Gate(name, needed, tuple(scope.get_all(names, *SECTIONS)), names)
+
+
+def inputs(subject: Subject) -> tuple[Subject, ...]:
+    return () if isinstance(subject, Event) else subject.steps if isinstance(subject, Chain) else subject.inputs
+
+
+def is_sequential(subject: Subject) -> bool:
+    return isinstance(subject, Chain) and subject.clocks == "sequential"
+
+
+def members(top: Subject) -> list[Subject]:
+    """Everything in the tree, each after its inputs."""
+    found: dict[Subject, None] = {}
+
+    def visit(subject: Subject) -> None:
+        for part in inputs(subject):
+            if part not in found:
+                visit(part)
+        found[subject] = None
+
+    visit(top)
+    return list(found)
+
+
+def check_sharing(scope: Scope, top: Gate) -> None:
+    """Reports each event whose clock would start at two different times."""
+    everything = members(top)
+    owners = {event: chain for chain in reversed(everything) if is_sequential(chain) for event in inputs(chain)}
+    for user in everything:
+        for part, written in zip(inputs(user), () if isinstance(user, Event) else user.written, strict=False):
+            if (owner := owners.get(part, user)) is not user:
+                scope.report(
+                    written.at,
+                    f"'{written}' is a step of the sequential chain '{owner.name}', so '{user.name}' cannot share it "
+                    f"in the tree of '{top.name}': a sequential clock starts only when the step before it is over, "
+                    "so the event has no time of its own outside that chain. Declare a second event, or use "
+                    f"'{owner.name}' as a whole",
+                )

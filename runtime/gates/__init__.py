@@ -1,0 +1,69 @@
+"""When the top of a tree of gates and chains happens. `tree` describes the lines that these functions take."""
+
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from resilspec.runtime.charts import Box, Diagram
+from resilspec.runtime.gates.birnbaum import importances
+from resilspec.runtime.gates.laws import FOREVER, Points, flow_of, in_blocks, probability_of
+from resilspec.runtime.gates.peak import highest_peak
+from resilspec.runtime.gates.plan import planned
+from resilspec.runtime.gates.tables import rows_of
+from resilspec.runtime.kernels import Floats, Number, elementwise
+from resilspec.runtime.special import tracer
+
+Lines: TypeAlias = tuple[str, ...]
+Values: TypeAlias = tuple[Number, ...]
+
+
+def probability(lines: Lines, t: Number, values: Values) -> Number:
+    plan, t = planned(lines), np.minimum(t, FOREVER)
+    found = in_blocks(plan, lambda t, *values: probability_of(plan, Points(t, values)), (t, *values))
+    return np.minimum(found[0], 1.0)
+
+
+def density(lines: Lines, t: Number, values: Values) -> Number:
+    plan, t = planned(lines), np.minimum(t, FOREVER)
+    return in_blocks(plan, lambda t, *values: flow_of(plan, Points(t, values, True)), (t, *values))[0]
+
+
+@elementwise
+def unrolled_probability(lines: Lines, t: Number, values: Values) -> Number:
+    """For a small tree, which a large call turns into straight machine code."""
+    if not tracer(t, *values):
+        return probability(lines, t, values)
+    return np.minimum(rows_of(probability_of(planned(lines), Points(np.minimum(t, FOREVER), values)))[0], 1.0)
+
+
+@elementwise
+def unrolled_density(lines: Lines, t: Number, values: Values) -> Number:
+    if not tracer(t, *values):
+        return density(lines, t, values)
+    return rows_of(flow_of(planned(lines), Points(np.minimum(t, FOREVER), values, True)))[0]
+
+
+def increment(lines: Lines, start: Number, t: Number, values: Values) -> Number:
+    """The probability that it happens after the start and by t."""
+    plan, times = planned(lines), (np.minimum(start, FOREVER), np.minimum(t, FOREVER))
+    return in_blocks(plan, lambda start, t, *rest: flow_of(plan, Points(t, rest, True, start)), (*times, *values))[0]
+
+
+def mode(lines: Lines, values: Values) -> Number:
+    plan = planned(lines)
+    return in_blocks(plan, partial(highest_peak, plan), values, copies=4)[0]
+
+
+def importance(lines: Lines, t: Number, values: Values) -> Floats:
+    """Birnbaum's, with a row for each event."""
+    plan = planned(lines)
+    events = len(plan.clocks) + sum(node.kind == "chance" for node in plan.nodes)
+    return in_blocks(plan, partial(importances, plan), (np.minimum(t, FOREVER), *values), events)
+
+
+def drawing(title: str, boxes: tuple[tuple[str, str, tuple[int, ...]], ...], figures: tuple[float, ...]) -> Diagram:
+    """A box is a name, a note and its children. Each `{}` in a note stands for the next figure."""
+    shown = iter(figures)
+    notes = [note.replace("{}", f"{next(shown):.3g}") if "{}" in note else note for _, note, _ in boxes]
+    return Diagram(title, tuple(Box(name, note, below) for (name, _, below), note in zip(boxes, notes, strict=True)))

@@ -1,0 +1,94 @@
+"""Birnbaum importance: P(top by t | the event's wait is t at most) - P(top by t | it is longer)."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from resilspec.runtime import chains
+from resilspec.runtime.gates.laws import Points, laws_below, markov_law
+from resilspec.runtime.gates.markov import Markov, explored
+from resilspec.runtime.gates.plan import Cluster, Leaf, Module, Part, Plan
+from resilspec.runtime.gates.residuals import Residuals
+from resilspec.runtime.gates.tables import Table, totals
+from resilspec.runtime.gates.tree import room_for
+from resilspec.runtime.kernels import Floats
+
+_VANISHING = 1e-30
+"""Rate * time in place of 0, for the limit in which an event that cannot happen does."""
+
+
+def importances(plan: Plan, t: Floats, *values: Floats) -> Table:
+    """A row for each event, in the order of the tree's leaves and of the rates within them."""
+    laws = laws_below(plan, Points(t, values))
+    weights: dict[Part, Table] = {plan.top: np.ones((1, t.size))}
+    of_leaf: dict[int, Floats] = {}
+    for part in reversed(plan.parts):
+        if isinstance(part, Module):
+            found = part.diagram.weights([laws[variable].now for variable in part.variables])
+            weights |= {v: own * weights[part][0] for v, own in zip(part.variables, found, strict=True)}
+        elif isinstance(part, Leaf):
+            of_leaf[part.node] = weights[part][0]
+        else:
+            gains = weights[part][: len(part.markov.outcomes) - 1]
+            of_leaf |= {leaf: (shift[1:] * gains).sum(axis=0) for leaf, shift in _shifts(plan, part, t, values).items()}
+    rows = []
+    for leaf in sorted(of_leaf):
+        node = plan.nodes[leaf]
+        if node.kind == "wait" and len(node.values) > 1:
+            rows += [of_leaf[leaf] * share for share in _shares(t, [values[value] for value in node.values])]
+        else:
+            rows.append(of_leaf[leaf])
+    return np.array(rows)
+
+
+def _shares(t: Floats, rates: list[Floats]) -> list[Floats]:
+    """For each wait of a sequential chain, the chance that the chain is over by t, given that this wait is."""
+    shares, whole = [], chains.sequential_probability(t, tuple(rates))
+    for position, rate in enumerate(rates):
+        possible = np.where(rate > 0, rate, _VANISHING / t)
+        others = (*rates[:position], np.where(t > 0, possible, 0.0), *rates[position + 1 :])
+        over = whole if rate.all() else chains.sequential_probability(t, others)
+        shares.append(np.where(t > 0, over / -np.expm1(-possible * t), 0.0))
+    return shares
+
+
+@lru_cache(maxsize=64)
+def _watching(plan: Plan, cluster: Cluster, spare: int) -> dict[int, Markov]:
+    """For each leaf with clocks, the chain that also tells whether it has happened. Its rates are spare values."""
+    residuals, found = Residuals(), {}
+    alike: dict[int, Markov] = {}
+    with room_for(plan.nodes):
+        for leaf in (leaf for leaf in cluster.leaves if plan.nodes[leaf].kind == "wait"):
+            nodes = list(plan.nodes)
+            nodes[leaf] = nodes[leaf]._replace(values=tuple(range(spare, spare + len(nodes[leaf].values))))
+            initial = residuals.initial(nodes, cluster.roots, leaf)
+            found[leaf] = alike[initial] = alike.get(initial) or explored(residuals, initial, math.inf, math.inf)
+    return found
+
+
+def _shifts(plan: Plan, cluster: Cluster, t: Floats, values: Sequence[Floats]) -> dict[int, Table]:
+    """For each leaf, the chance of each outcome if it has happened by t, less that if it has not."""
+    markov, watching = cluster.markov, _watching(plan, cluster, len(values))
+    numbers = {outcome: number for number, outcome in enumerate(markov.outcomes)}
+    # In the limit of time 0 the leaf is alone in happening: as if all other clocks stood still.
+    span, clocks = np.where(t > 0, t, 1.0), set(plan.clocks)
+    others = [value * (t > 0) if position in clocks else value for position, value in enumerate(values)]
+    shifts: dict[int, Table] = {}
+    alike: dict[tuple[Markov, tuple[int, ...]], Table] = {}
+    for leaf in cluster.leaves:
+        if leaf not in watching:
+            given, without = (markov_law(markov, Points(t, values), {leaf: fixed}).now for fixed in (1, 0))
+            shifts[leaf] = given - without
+            continue
+        watched, own = key = watching[leaf], plan.nodes[leaf].values
+        if key not in alike:
+            rates = [np.where(others[value] > 0, others[value], _VANISHING / span) for value in own]
+            given = markov_law(watched, Points(span, [*others, *rates])).now
+            given = given * np.array([outcome[-1] for outcome in watched.outcomes])[:, None]
+            without = markov_law(watched, Points(span, [*others, *(0 * rate for rate in rates)])).now
+            positions = np.array([numbers[outcome[:-1]] for outcome in watched.outcomes])
+            alike[key] = totals(np.nan_to_num(given / given.sum(axis=0)) - without, positions, len(numbers))
+        shifts[leaf] = alike[key]
+    return shifts

@@ -1,0 +1,157 @@
+"""The law of each part of a tree at some points: the chance of each outcome, and the flow between outcomes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from resilspec.runtime.gates.markov import Markov
+from resilspec.runtime.gates.plan import Cluster, Leaf, Module, Part, Plan
+from resilspec.runtime.gates.tables import CELLS, Table, table, totals
+from resilspec.runtime.gates.transient import advanced
+from resilspec.runtime.gates.tree import Node
+from resilspec.runtime.kernels import Floats, Number
+
+FOREVER = 1e200
+"""Stands in for any later time, so that a rate of 0 times it is 0."""
+_BLOCK = 8192
+
+
+@dataclass(frozen=True)
+class Points:
+    """Flat arrays of one length, or traced values."""
+
+    t: Number
+    values: Sequence[Number]
+    flows: bool = False
+    """Whether flows are wanted: at t, or in total since the start if there is one."""
+    start: Number = None
+    nudge: Number = None
+    """An imaginary step in time, so that the imaginary part of a result gives its derivative."""
+    rungs: int = 1
+    """See `transient.advanced`."""
+
+
+class Law(NamedTuple):
+    now: Table
+    before: Table
+    """At the start, if there is one."""
+    flows: Table | None
+
+
+def in_blocks(
+    plan: Plan, compute: Callable[..., Table], arguments: Sequence[Number], rows: int = 1, copies: int = 1
+) -> Floats:
+    """Broadcasts the arguments and calls `compute` on flat blocks of them. Its rows come first in the result."""
+    shape = np.broadcast_shapes(*{np.shape(argument) for argument in arguments})
+    count = int(np.prod(shape))
+    flat = [np.broadcast_to(a, shape).reshape(-1) if np.ndim(a) else np.broadcast_to(a, count) for a in arguments]
+    step = max(1, min(_BLOCK, CELLS // plan.rows) // copies)
+    result = np.empty((rows, count))
+    with np.errstate(all="ignore"):
+        for start in range(0, count, step):
+            result[:, start : start + step] = compute(*(np.asarray(a[start : start + step], float) for a in flat))
+    return result.reshape(rows, *shape)
+
+
+def laws_below(plan: Plan, points: Points) -> dict[Part, Law]:
+    """Of every part but the top."""
+    laws: dict[Part, Law] = {}
+    alike: dict[Node, Law] = {}
+    for part in plan.parts[:-1]:
+        if isinstance(part, Leaf):
+            node = plan.nodes[part.node]
+            laws[part] = alike[node] = alike.get(node) or _leaf_law(node, points)
+        elif isinstance(part, Cluster):
+            laws[part] = markov_law(part.markov, points)
+        else:
+            now = _outcomes(part, [laws[variable].now for variable in part.variables])
+            before = now if points.start is None else _outcomes(part, [laws[v].before for v in part.variables])
+            laws[part] = Law(now, before, _flows(part, laws))
+    return laws
+
+
+def probability_of(plan: Plan, points: Points) -> Table:
+    laws, diagram = laws_below(plan, points), plan.top.diagram
+    return diagram.nodes.values([laws[variable].now for variable in plan.top.variables])[[diagram.root]]
+
+
+def flow_of(plan: Plan, points: Points) -> Table:
+    flows = _flows(plan.top, laws_below(plan, points))
+    return table([0.0], points.t) if flows is None else flows
+
+
+def _outcomes(module: Module, laws: list[Table]) -> Table:
+    return np.stack([module.diagram.nodes.values(laws, of)[module.diagram.root] for of in (0, 1)])
+
+
+def _flows(module: Module, laws: Mapping[Part, Law]) -> Table | None:
+    now, before, flows = zip(*(laws[variable] for variable in module.variables), strict=True)
+    return None if all(flow is None for flow in flows) else module.diagram.flow(now, before, flows)[None]
+
+
+def _leaf_law(node: Node, points: Points) -> Law:
+    t, start = points.t, points.start
+    if node.kind == "chance":
+        fixed = table([points.values[value] for value in node.values[::-1]], t)
+        return Law(fixed, fixed, None)
+    rate = points.values[node.values[0]]
+    waiting, happened = np.exp(-rate * t), -np.expm1(-rate * t)
+    if points.nudge is not None:
+        step = 1j * points.nudge * rate * waiting
+        waiting, happened = waiting - step, happened + step
+    now = table([waiting, happened], t)
+    if start is None:
+        return Law(now, now, table([rate * waiting], t) if points.flows else None)
+    waited = np.exp(-rate * start)
+    return Law(now, table([waited, -np.expm1(-rate * start)], t), table([-waited * np.expm1(rate * (start - t))], t))
+
+
+def _fastest_first(rates: list[Number]) -> list[Number]:
+    if isinstance(rates[0], np.ndarray):
+        return list(np.sort(rates, axis=0)[::-1])
+    for end in range(len(rates), 1, -1):
+        for i in range(1, end):
+            rates[i - 1 : i + 1] = np.maximum(rates[i - 1], rates[i]), np.minimum(rates[i - 1], rates[i])
+    return rates
+
+
+def at_time_zero(markov: Markov, values: Sequence[Number], decided: Mapping[int, int]) -> list[Number]:
+    """The chance of each state. `decided` fixes some events given by a probability, at 1 or 0."""
+    mass = {markov.start: 1}
+    for position, toss in reversed(list(enumerate(markov.tosses))):
+        fixed = decided.get(toss.leaf)
+        chances = (values[toss.chance], values[toss.complement]) if fixed is None else (fixed, 1 - fixed)
+        for target, chance in zip((toss.happened, toss.never), chances, strict=True):
+            mass[target] = mass.get(target, 0) + mass[~position] * chance
+    return [mass.get(state, 0) for state in range(len(markov.outcome_of))]
+
+
+def markov_law(markov: Markov, points: Points, decided: Mapping[int, int] = {}) -> Law:
+    network, t, (links, clocks, counts) = markov.network, points.t, markov.terms
+    ordered = {key: _fastest_first([points.values[v] for v in key]) for key in {key for key, _ in markov.clocks}}
+    clock_rates = table([ordered[key][stage] for key, stage in markov.clocks], t)
+    rates = totals(clock_rates[clocks] * counts[:, None], links, len(network.sources))
+    exits = totals(rates, network.sources, network.size)
+    initial = table(at_time_zero(markov, points.values, decided), t)
+
+    def by_outcome(masses: Table) -> Table:
+        return totals(masses, markov.outcome_numbers, len(markov.outcomes))
+
+    if points.start is not None:
+        earlier, nothing = advanced(network, rates, exits, initial, points.start), np.zeros((len(markov.moves), t.size))
+        extended = np.vstack([rates, rates[markov.crossings]]), *(np.vstack([a, nothing]) for a in (exits, earlier))
+        later = advanced(markov.counting, extended[0], extended[1], extended[2], t - points.start)
+        return Law(by_outcome(later[: network.size]), by_outcome(earlier), later[network.size :])
+    masses = advanced(network, rates, exits, initial, t, points.rungs)
+    if points.nudge is not None:
+        arriving = totals(rates * masses[network.sources], network.targets, network.size)
+        masses = masses + 1j * points.nudge * (arriving - exits * masses)
+    now = by_outcome(masses)
+    if not points.flows:
+        return Law(now, now, None)
+    crossing = rates[markov.crossings] * masses[network.sources[markov.crossings]]
+    return Law(now, now, totals(crossing, markov.move_numbers, len(markov.moves)))

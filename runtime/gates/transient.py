@@ -1,0 +1,128 @@
+"""The probability of each state of an acyclic Markov chain whose exit rates q never rise along a path.
+
+With few paths it is the sum over them of a divided difference of exp, as for a plain chain. Otherwise write it as
+g(t) exp(-q t). Then g is its value at 0 plus the integral, over the links that arrive, of
+rate * exp(-(q_source - q) u) * g_source(u): nothing is negative and nothing grows exponentially. On panels that
+double in width such a function is a polynomial to rounding, so Gauss collocation integrates it to rounding, and
+the work grows with the logarithm of time and of stiffness.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from resilspec.runtime.chains.table import LONGEST, divided_difference
+from resilspec.runtime.gates.tables import CELLS, Indices, Table, rows_of, table
+from resilspec.runtime.kernels import Floats, Number
+
+_MOST_PATHS = 64
+_INSTANT = 1e24
+"""A state with a larger exit rate * time is passed in no time at all, to rounding."""
+_UNDERFLOW_EXPONENT = 750
+_LARGEST = 1e250
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    size: int
+    sources: Indices
+    targets: Indices
+    first: frozenset[int]
+    """The states that it can start in."""
+
+    @cached_property
+    def levels(self) -> list[tuple[Indices, Indices, Indices]]:
+        """By the longest way to them: some states, the links that arrive, and where each state's links begin."""
+        depth = [0] * self.size
+        for source, target in sorted(zip(self.sources.tolist(), self.targets.tolist(), strict=True), reverse=True):
+            depth[target] = max(depth[target], depth[source] + 1)
+        arriving = np.array(depth)[self.targets]
+        order = np.lexsort((self.targets, arriving))
+        groups = np.split(order, np.flatnonzero(np.diff(arriving[order])) + 1) if order.size else []
+        return [(s, links, at) for links in groups for s, at in [np.unique(self.targets[links], return_index=True)]]
+
+    @cached_property
+    def paths(self) -> list[tuple[int, ...]] | None:
+        """Every way on from a first state, as its links; or None if they are too many or too long."""
+        found = [(link,) for link, source in enumerate(self.sources.tolist()) if source in self.first]
+        for path in found:
+            if len(found) > _MOST_PATHS or len(path) > LONGEST:
+                return None
+            found += [(*path, link) for link in np.flatnonzero(self.sources == self.targets[path[-1]]).tolist()]
+        return found
+
+
+def advanced(network: Network, rates: Table, exits: Table, initial: Table, t: Number, rungs: int = 1) -> Table:
+    """`rates` are by link. With `rungs`, the points are that many copies, each at half the time of the one before."""
+    if network.paths is not None:
+        return _by_paths(network, rates, exits, initial, t)
+    count = t.size // rungs
+    rates, exits, initial, times = rates[:, :count], exits[:, :count], initial[:, :count], t[:count]
+    depth = len(network.levels)
+    if rungs == 1:
+        times = np.minimum(times, (_UNDERFLOW_EXPONENT + 8 * depth) / np.where(exits > 0, exits, np.inf).min(axis=0))
+    # The first panel is short enough for the nodes to follow the highest power of time.
+    panels = np.maximum(np.maximum(np.frexp(exits.max(axis=0) * times)[1], 0) + 1 + depth // 12, rungs)
+    rule = _gauss(10 + math.ceil(2.5 * math.sqrt(depth)))
+    step = max(1, CELLS // 4 // (max(network.size, len(rates)) * int(panels.max()) * rule[0].size))
+    blocks = [
+        _by_panels(network, rates[:, b], exits[:, b], initial[:, b], times[b], panels[b], rule)[:, : -rungs - 1 : -1]
+        for b in (slice(start, start + step) for start in range(0, count, step))
+    ]
+    half = np.exp(np.tile(exits, rungs) * (t / -2))  # The whole might underflow where its product with g does not.
+    masses: Table = np.concatenate(blocks, axis=2).reshape(network.size, -1) * half * half
+    return masses
+
+
+def _by_paths(network: Network, rates: Table, exits: Table, initial: Table, t: Number) -> Table:
+    leaving, first, sources = rows_of(exits), rows_of(initial), network.sources.tolist()
+    spent = [np.minimum(rate * t, _INSTANT) for rate in leaving]
+    gaps = [np.minimum(spent[target] - spent[s], 0.0) for s, target in zip(sources, network.targets, strict=True)]
+    weights = [
+        np.where(rate > 0, -(rate / leaving[source]) * spent[source], 0.0)
+        for rate, source in zip(rows_of(rates), sources, strict=True)
+    ]
+    arrived = list(first)
+    for path in network.paths or ():
+        way = divided_difference([gaps[link] for link in path[::-1]], [weights[link] for link in path[::-1]])
+        end = network.targets[path[-1]]
+        arrived[end] = arrived[end] + first[sources[path[0]]] * way
+    return table([mass * np.exp(-exponent) for mass, exponent in zip(arrived, spent, strict=True)], t)
+
+
+@cache
+def _gauss(count: int) -> tuple[Floats, Floats]:
+    """Nodes in [0, 1], and the matrix that takes values there to their integrals up to each node and up to 1."""
+    nodes, weights = legendre.leggauss(count)
+    coefficients = (np.arange(count) + 0.5)[:, None] * legendre.legvander(nodes, count - 1).T * weights
+    partial = legendre.legvander(nodes, count) @ legendre.legint(coefficients, lbnd=-1)
+    return (nodes + 1) / 2, np.column_stack([partial.T, weights]) / 2
+
+
+def _by_panels(
+    network: Network, rates: Table, exits: Table, initial: Table, t: Floats, panels: Table, rule: tuple[Floats, Floats]
+) -> Table:
+    """g, by state, end of a panel and point. A point that needs fewer panels starts with empty ones."""
+    nodes, integrals = rule
+    halvings = np.arange(panels.max(), -1, -1)[:, None]
+    ends = np.where(halvings < panels, np.ldexp(t, -halvings), 0.0)
+    widths = np.diff(ends, axis=0)[..., None]
+    times = ends[:-1, :, None] + widths * nodes
+    at_ends = np.repeat(initial[:, None], len(ends), axis=1)
+    at_nodes = np.repeat(at_ends[:, 1:, :, None], nodes.size, axis=3)
+    gaps = np.minimum(exits[network.targets] - exits[network.sources], 0.0)
+    for states, links, starts in network.levels:
+        inflow = np.exp(np.maximum(gaps[links][:, None, :, None] * times, -700.0))  # Subnormal numbers are slow.
+        inflow *= inflow > 1e-300
+        inflow *= rates[links][:, None, :, None]
+        inflow *= at_nodes[network.sources[links]]
+        inflow = np.add.reduceat(inflow, starts) * widths
+        gains = (inflow.reshape(-1, nodes.size) @ integrals).reshape(*inflow.shape[:-1], -1)
+        at_ends[states, 1:] = np.minimum(at_ends[states, 1:] + np.cumsum(gains[..., -1], axis=1), _LARGEST)
+        at_nodes[states] = np.minimum(at_ends[states, :-1, :, None] + gains[..., :-1], _LARGEST)
+    return at_ends

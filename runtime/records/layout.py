@@ -21,8 +21,9 @@ _UNDER_HEADINGS = 4
 _LISTED = 12
 _NUMERIC = re.compile(r"[-+<>~($€£]?\s?[.,]?\d")
 _POSITION = re.compile(r"[1-9][0-9]{0,3}")
+_SUMMARY = re.compile(r"((grand )?totals?|sum|summe|mean|average|min|max|minimum|maximum):?")
 _RULE = re.compile(r"[-=_:+ ]{3,}")
-_RDB_FORMAT = re.compile(r"\d*[sdnSDN]")
+_RDB_FORMAT = re.compile(r"\d+[sdnSDN]")
 
 Row = Sequence[str]
 
@@ -49,10 +50,12 @@ class Layout:
         if self.request.time:
             stamp = cell(row, others[0])
             return _is_figure(stamp) and (is_date(stamp) or _filled(row) > 1 or len(stamp.split()) == 1)
+        if _SUMMARY.fullmatch(folded(cell(row, 0))) and 0 not in others:
+            return False
         labels = [cell(row, position) for position in self.figures - {value}]
         if any(labels):
             return any(map(_is_figure, labels)) and (_filled(row) > 1 or any(map(_is_plain_figure, labels)))
-        if re.fullmatch("(grand )?total:?|sum:?|mean:?|average:?", folded(cell(row, 0))):
+        if self.figures - {value} and not _is_figure(cell(row, value)):
             return False
         if not cell(row, value):
             # A label with no value is a missing step; a sentence is a note.
@@ -157,10 +160,13 @@ def _figures(rows: Sequence[Row]) -> frozenset[int]:
 def first_data_row(rows: Sequence[Row], request: Request) -> int:
     """For a table known by positions: the first row with figures, or gaps, wherever the later rows have figures."""
     figures, width = _figures(rows), usual_width(rows)
+    dated = [position for position in figures if is_date(cell(rows[-len(rows) // 4], position))]
     for index, row in enumerate(rows):
         texts = [cell(row, position) for position in figures]
-        fits = all(_is_figure(text) or is_missing(text, request) for text in texts)
-        if fits and any(texts) and (len(row) >= width or any(map(is_date, texts)) or len(row) > max(figures)):
+        fitting = sum(_is_figure(text) or (is_missing(text, request) and text != "m") for text in texts)
+        fits = fitting > len(texts) / 2 and any(texts) and len(row) > max(figures)
+        stamps = [cell(row, position) for position in dated]
+        if (fits and all(map(_is_figure, stamps))) or (len(row) >= min(width, 2) and any(map(is_date, stamps))):
             return index
     return min(1, len(rows))
 
@@ -188,7 +194,9 @@ def layout_of(rows: Sequence[Row], lines: Sequence[int], request: Request) -> La
     for index in under:
         row = rows[index]
         if not _is_ruling(row):
-            if layout.is_data(row) or _is_figure(cell(row, positions[0])) or index == under[-1]:
+            value = cell(row, positions[0])
+            is_metres = value == "m" and not any(_is_figure(tidy(text)) for text in row)
+            if (layout.is_data(row) and not is_metres) or _is_figure(value) or index == under[-1]:
                 break
             if not request.time and layout.figures <= {positions[0]}:
                 layout.passed_over(row, lines[index], "part of the headings")
@@ -204,7 +212,7 @@ def _is_ruling(row: Row) -> bool:
     """A line of dashes, or the row of field types in an RDB file."""
     texts = [text.strip() for text in row if text.strip()]
     is_rule = (len(texts) > 1 or len("".join(texts)) > 3) and all(map(_RULE.fullmatch, texts))
-    return is_rule or (len(texts) > 1 and all(map(_RDB_FORMAT.fullmatch, texts)))
+    return is_rule or sum(bool(_RDB_FORMAT.fullmatch(text)) for text in texts) > max(1, len(texts) / 2)
 
 
 def _has_row_names(headings: Row, rows: Sequence[Row]) -> bool:

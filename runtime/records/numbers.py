@@ -41,6 +41,9 @@ _CODES_IF_APART = (-99, -99.9, -99.99, 999.9, 9999, 9999.9, 99999, 999999)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _EXACT_DIGITS = 15
 """A whole number this long and its power of ten are both exact floats, so their quotient is rounded correctly."""
+_LONG_COLUMN = 1_000_000
+"""From here on, loading polars to round long numbers takes less time than it saves."""
+_CURRENCY = "(?:(?:[$]|€|£) ?)?".encode().decode("latin-1")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -55,12 +58,12 @@ def _grammar(mark: str, unit: str | None) -> re.Pattern[str]:
     groups = "|".join(f"0{{1,3}}(?:{s}000)+|00?(?:{s}00)+{s}000" for s in ("," if mark == "." else r"\.", " ", "'"))
     suffix = re.sub(r"\d", "0", re.escape(tidy(unit or "").encode().decode("latin-1")))
     return re.compile(
-        rf"(?P<sign>[-+]?)(?=[.,]?0)(?P<whole>0*|{groups})(?:{re.escape(mark)}(?P<part>0*))?"
+        rf"(?P<sign>[-+]?){_CURRENCY}(?=[.,]?0)(?P<whole>0*|{groups})(?:{re.escape(mark)}(?P<part>0*))?"
         rf"(?P<power>[eEdD][-+]?0+)?(?: ?{suffix})?"
     )
 
 
-def _converted(match: re.Match[str], digits: np.ndarray) -> Floats:
+def _converted(match: re.Match[str], digits: np.ndarray, is_long: bool) -> Floats:
     whole = [place for place in range(*match.span("whole")) if match.string[place] == "0"]
     part, power = range(*match.span("part")), range(*match.span("power"))
     if not power and len(whole) + len(part) <= _EXACT_DIGITS:
@@ -70,8 +73,17 @@ def _converted(match: re.Match[str], digits: np.ndarray) -> Floats:
         plain[:, len(whole)] = ord(".")
         if power:
             plain[:, -len(power)] = ord("e")
-        values = np.fromiter(map(float, plain.view(f"S{plain.shape[1]}").ravel().tolist()), float, len(plain))
+        values = _rounded(plain, is_long)
     return -values if match["sign"] == "-" else values
+
+
+def _rounded(plain: np.ndarray, is_long: bool) -> Floats:
+    if not is_long or len(plain) < 1000:
+        return np.fromiter(map(float, plain.view(f"S{plain.shape[1]}").ravel().tolist()), float, len(plain))
+    import polars as pl
+
+    lines = np.column_stack([plain, np.full(len(plain), ord("\n"), np.uint8)]).tobytes()
+    return pl.read_csv(lines, has_header=False, schema={"value": pl.Float64}).to_series().to_numpy()
 
 
 def _mark_shown_by(text: str) -> str | None:
@@ -97,7 +109,7 @@ def _decimal_mark(column: Column, cells: np.ndarray, table: Table) -> tuple[str,
             continue
         # Of one shape, only a cell that starts with 0 can tell more than the first.
         for row in (rows[0], rows[np.argmin(digits[:, int(shape[0] in "+-")])]):
-            text = column.text(row).removesuffix(suffix).strip()
+            text = column.text(row).removesuffix(suffix).strip(" $€£")
             if mark := _mark_shown_by(text):
                 return mark, f"'{text}' on row {column.lines[row]} shows"
             if doubtful < 0 and _EITHER_WAY.fullmatch(text):
@@ -159,7 +171,7 @@ def _parsed(column: Column, cells: np.ndarray, table: Table, gaps: Counter[str] 
         if match := grammar.fullmatch(shape):
             if match["whole"].strip("0") and (leading := digits[:, match.start("whole")] == ord("0")).any():
                 raise _not_a_number(column, rows[np.argmax(leading)], mark, reason)
-            values[rows] = _converted(match, digits)
+            values[rows] = _converted(match, digits, cells.size > _LONG_COLUMN)
             continue
         distinct = np.unique(cells[rows], return_index=True)[1] if "0" in shape else [0]
         for row in rows[np.sort(distinct)]:

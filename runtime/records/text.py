@@ -16,6 +16,7 @@ from resilspec.runtime.records.cells import Block, Table, packed
 from resilspec.runtime.records.decoding import decoded
 from resilspec.runtime.records.layout import FOOT_ROWS, HEAD_ROWS, Layout, Row, heading_row, usual_width
 from resilspec.runtime.records.request import Request
+from resilspec.runtime.records.spellings import is_date
 from resilspec.runtime.records.splitting import (
     COMMENT,
     NONE,
@@ -33,7 +34,6 @@ _BLOCK_BYTES = 1 << 19
 _DELIMITERS = ("\t", ";", "|", ",")
 _RDB_SECTION = re.compile(rb"^agency_cd\t.*", re.MULTILINE)
 _DATE_THEN_TIME = re.compile(rb"(?<=\d) (?=\d\d?:\d\d)")
-_SPACED_NUMBERS = re.compile(r"\d[ \t]+-?\d+,\d+(?![\d:])")
 
 
 def text_table(content: bytes, request: Request) -> Table:
@@ -138,16 +138,20 @@ def _likely_separator(lines: Sequence[str], request: Request) -> str:
         if not mostly(sum(len(split_line(line, separator)) > 1 for line in rows)):
             continue
         if separator == "," and not any('"' in line for line in rows):
-            spaced = mostly(sum(bool(_SPACED_NUMBERS.search(line)) and ":" not in line for line in rows))
-            ragged = any(re.fullmatch(r"\s*-?\d+\s*", line) for line in rows[1:])
-            if (
-                request.decimal == ","
-                or ragged
-                or (spaced and all(re.match(r"[^,]* [^,]* |\S+[-./]\S+ ", line) for line in rows[-3:]))
-            ):
+            has_lone_number = any(re.fullmatch(r"\s*-?\d+\s*", line) for line in rows[1:])
+            is_one_column = has_lone_number and all(line.count(",") <= 1 for line in rows)
+            if request.decimal == "," or is_one_column or mostly(sum(map(_has_decimal_commas, rows))):
                 continue
         return separator
     return SPACES if mostly(sum(len(line.split()) > 1 for line in rows)) else NONE
+
+
+def _has_decimal_commas(line: str) -> bool:
+    """Whether it is a row of words between spaces, of which the numbers hold the commas."""
+    first, *others = line.split()
+    with_commas = all(re.fullmatch(r"[-+]?\d+,\d+", word) for word in others if "," in word)
+    before = line.partition(",")[0].split()
+    return "," not in first and with_commas and not (len(before) == 2 and is_date(" ".join(before)))
 
 
 @dataclass(frozen=True)

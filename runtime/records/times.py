@@ -31,7 +31,9 @@ _ROLES = {
 _IN_ORDER = ("%Y", "%m", "%d", "%H", "%M", "%S")
 _DATE_HEADING = re.compile("date|datum|fecha|^data$")
 _COMPACT = re.compile(r"(1[5-9]|2[0-3])\d\d(0[1-9]|1[0-2])(\d\d){0,4}")
-_SERIAL_DAYS = (3000, 110_000)
+_LAST_YEAR = 2200
+"""Under the heading "date", whole numbers up to this are years, and larger ones a spreadsheet's count of days."""
+_LAST_SERIAL = 110_000
 _SERIAL_OF_1970 = 25_569
 
 
@@ -57,7 +59,7 @@ def times_of(columns: Sequence[Column], table: Table) -> tuple[np.ndarray, bool]
     if is_monthly or any(map(is_date, ends)) or not re.fullmatch(r"[-+\d.,' eE]+|nan", ends[0]):
         return dates(_as_text(first), None), False
     plain = numbers(first, table)
-    if is_dated and _SERIAL_DAYS[0] < plain.min() and plain.max() < _SERIAL_DAYS[1]:
+    if is_dated and plain.min() > 60 and _LAST_YEAR < plain.max() < _LAST_SERIAL:
         return np.rint((plain - _SERIAL_OF_1970) * DAY).astype(np.int64).view("M8[s]"), False
     lowest = 1 if _role(first) == "%Y" else 1000 if is_dated else np.inf
     return plain, bool(lowest <= plain.min() and plain.max() <= 9999 and (plain % 1 == 0).all())

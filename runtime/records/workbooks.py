@@ -47,7 +47,7 @@ def workbook_table(content: bytes, request: Request) -> Table:
         raise request.refusal(f"has no rows of data in the sheet '{name}'")
     lines = lines[layout.start : end]
     with refused_if_damaged(request, "a workbook"):
-        exact = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()[lines - 1]
+        exact = _frame(book, name, "float")[lines - 1]
     texts = frame[layout.start : end]
     columns = [packed(map(_in_full, texts[:, p], exact[:, p])) for p in layout.positions]
     if frame.width == 1 and not request.time:  # An empty cell in a lone column is a missing step.
@@ -83,7 +83,7 @@ def _sheet(book: Any, request: Request) -> tuple[str, Any]:
         if not found:
             raise request.refusal(f"has no sheet '{sheet}'{suggestion(sheet, names)} (its sheets are {listed})")
         names = found[:1]
-    frames = {name: book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars() for name in names}
+    frames = {name: _frame(book, name, "string") for name in names}
     used = [name for name, frame in frames.items() if frame.height]
     headed = [name for name in used if heading_row(_rows(frames[name].head(HEAD_ROWS)), request) is not None]
     if len(candidates := headed or used) > 1:
@@ -93,6 +93,15 @@ def _sheet(book: Any, request: Request) -> tuple[str, Any]:
     if not candidates:
         raise request.refusal("is empty")
     return candidates[0], frames[candidates[0]]
+
+
+def _frame(book: Any, name: str, kind: str) -> Any:
+    """A sheet from its cell A1, so that rows and columns keep their numbers."""
+    sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind)
+    frame = sheet.to_polars()
+    for position in range(sheet.selected_columns[0].absolute_index if frame.width else 0):
+        frame.insert_column(0, frame[:, 0].clear(frame.height).alias(f"empty {position}"))
+    return frame
 
 
 def _filled(frame: Any) -> Any:

@@ -19,7 +19,9 @@ def reading(tmp_path):
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         time = tuple(time.split(",")) if time else ()
         with session() as running:
-            record = read("flow", Source(tmp_path / "spec.yaml").at(3), file=path.name, column=column, time=time, **keys)
+            record = read(
+                "flow", Source(tmp_path / "spec.yaml").at(3), file=path.name, column=column, time=time, **keys
+            )
         return SimpleNamespace(
             record=record,
             values=[None if value != value else value for value in record.values.tolist()],

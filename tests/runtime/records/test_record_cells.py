@@ -22,6 +22,7 @@ def dated(*stamps, headings="date"):
         (["1.200", "1.200.000"], [1200, 1.2e6]),
         (["1 200,5", "1\u202f200", "1'200"], [1200.5, 1200, 1200]),
         (["−4.5", "+.5", "5.", "１２"], [-4.5, 0.5, 5, 12]),
+        (["$1,200.50", "-€3"], [1200.5, -3]),
         (["1,5E-3", "2,0D+02"], [0.0015, 200]),
         (["Ice", "EQP", "---", "***", "NA", "n/a", "NaN", "#N/A", " ", "1"], [None] * 9 + [1]),
     ],
@@ -36,7 +37,9 @@ def test_numbers_are_rounded_as_python_rounds_them(reading, numbers, form):
     assert reading(column(*cells, separator=","), time=None).values == list(map(float, cells))
 
 
-@pytest.mark.parametrize("cell", ["7.O", "<0.5", "12 A", "1.2.3", "1,23.5", "inf", "1e999", "1_000", "#DIV/0!", "0,123.5"])
+@pytest.mark.parametrize(
+    "cell", ["7.O", "<0.5", "12 A", "1.2.3", "1,23.5", "inf", "1e999", "1_000", "#DIV/0!", "0,123.5"]
+)
 def test_other_text_is_refused(fault, reading, cell):
     message = fault(column("1.5", cell, "2"), time=None)
     assert f"data.csv:3:2: '{cell}'" in message
@@ -93,6 +96,7 @@ def test_spellings(reading, form):
         (["199912", "200001"], ["1999-12-01", "2000-01-01"]),
         (["2020Q1", "2020Q2"], ["2020-01-01", "2020-04-01"]),
         (["31-Dec-60", "31-Dec-70", "31-Dec-00", "1-Jan-20"], ["1960-12-31", "1970-12-31", "2000-12-31", "2020-01-01"]),
+        (["2101", "2558"], ["1905-10-01", "1907-01-01"]),
         (["43831", "43832.25"], ["2020-01-01", "2020-01-02T06:00:00"]),
         (["2020-01-01 23:00", "2020-01-01 24:00"], ["2020-01-01T23:00:00", "2020-01-02"]),
         (["2020-11-01 01:00-04:00", "2020-11-01 01:30 EST"], ["2020-11-01T05:00:00", "2020-11-01T06:30:00"]),
@@ -135,3 +139,10 @@ def test_day_or_month_first(reading, fault):
 @pytest.mark.parametrize("stamp", ["2021-02-29", "2021-13-01", "2021-01-00", "2021-01-05 25:00", "5 Foo 2021"])
 def test_dates_off_the_calendar(fault, stamp):
     assert f"data.csv:3:1: '{stamp}'" in fault(dated("2021-01-01", stamp, "2021-03-01"))
+
+
+@pytest.mark.parametrize("form", ["{!r}", "{:.17e}", "{:.0e}", "{:.0f}"])
+def test_a_long_column_is_rounded_alike(reading, monkeypatch, form):
+    monkeypatch.setattr("resilspec.runtime.records.numbers._LONG_COLUMN", 0)
+    cells = [form.format(i / 7 * (1e17 if "f" in form else 1)) for i in range(7000, 9000)]
+    assert reading(column(*cells, separator=","), time=None).values == list(map(float, cells))

@@ -63,7 +63,9 @@ def test_one_table_in_many_forms(reading, form):
     assert (found.values, found.times) == (VALUES, DAYS)
 
 
-@pytest.mark.parametrize("form", ["foot", "titles", "units", "other columns", "rdb", "separator ';'", "line end '\\n,\\n'"])
+@pytest.mark.parametrize(
+    "form", ["foot", "titles", "units", "other columns", "rdb", "separator ';'", "line end '\\n,\\n'"]
+)
 def test_without_time(reading, form):
     assert reading(FORMS[form], time=None).values == VALUES
 
@@ -85,6 +87,9 @@ def test_by_position(reading, top, separator):
         ("2000 1 6,5\n2000 2 4,25\n", "3", [6.5, 4.25]),
         ("date,2,1\n2020-01-01,5,6\n2020-01-02,7,8\n", "1", [6, 8]),
         ("Day   Flow (cfs)\n1     5\n2     6\n", "flow (cfs)", [5, 6]),
+        ("year,level\n,m\n2001,5\n2002,6\nTotal,11\n", "level", [5, 6]),
+        ("a,b,c\n1,2,3\n4,5,6\nTotal,7,9\n", "c", [3, 6]),
+        ("A,inf,20200101 0000,20200101 0000,5\nA,1,20200102 0000,20200102 0000,6\n", "5", [5, 6]),
         ("site,flow\nA,\nA,5\nA,\n", "flow", [None, 5, None]),
     ],
 )
@@ -209,7 +214,24 @@ def test_text_needs_no_heavy_library(reading, tmp_path):
     assert subprocess.check_output([sys.executable, "-c", script, tmp_path / "s"], text=True).strip() == "set()"
 
 
-PIECES = [b'"', b",", b";", b"\n", b"\t", b" ", b"#", b"\0", b"\xff", b"\xc2\xa0", b"-", b".", b"e999", b"9" * 70, b"0", b":"]
+PIECES = [
+    b'"',
+    b",",
+    b";",
+    b"\n",
+    b"\t",
+    b" ",
+    b"#",
+    b"\0",
+    b"\xff",
+    b"\xc2\xa0",
+    b"-",
+    b".",
+    b"e999",
+    b"9" * 70,
+    b"0",
+    b":",
+]
 
 
 def mutated(rng):
@@ -225,7 +247,9 @@ def mutated(rng):
 def test_any_bytes_give_a_record_or_a_located_error(reading):
     rng, results = random.Random(3), 0
     for _ in range(1000):
-        column, time = rng.choice([("flow", "date"), ("flow", None), ("2", "1"), ("1", None), ("1", "2,3"), ("2", "1,2")])
+        column, time = rng.choice(
+            [("flow", "date"), ("flow", None), ("2", "1"), ("1", None), ("1", "2,3"), ("2", "1,2")]
+        )
         try:
             record = reading(mutated(rng), column, time).record
         except InputError as error:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from resilspec.runtime.errors import InputError, printable
 
-_COMMANDS = ("eval", "check", "compile", "audit", "init", "schema")
+_COMMANDS = ("run", "verify", "eval", "check", "compile", "audit", "init", "schema")
 _EXAMPLES = """\
 examples:
   resilspec eval flood.yaml --set repair_rate="2 /day"

@@ -1,0 +1,69 @@
+"""Which points an experiment evaluates."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+MOST_PAIRS = 2**17
+"""Sobol indices use no more samples than this, since each costs an evaluation for every uncertain parameter."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """Points are numbered scenario by scenario, and within one along the grid, the last parameter fastest."""
+
+    outputs: list[str]
+    fixed: dict[str, float]
+    scenarios: dict[str, dict[str, float]]
+    sweep: dict[str, list[float]]
+    samples: int
+    uncertain: list[str]
+    sensitivity: bool
+
+    @property
+    def grid_size(self) -> int:
+        return math.prod(map(len, self.sweep.values()))
+
+    @property
+    def points(self) -> int:
+        return self.grid_size * max(1, len(self.scenarios))
+
+    @property
+    def pairs(self) -> int:
+        return min(self.samples, MOST_PAIRS) if self.sensitivity else 0
+
+    @property
+    def evaluations(self) -> int:
+        return self.points * (1 + self.samples + self.pairs * (len(self.uncertain) + 1))
+
+    @cached_property
+    def named(self) -> list[str]:
+        """The parameters that the experiment gives values to."""
+        return list(
+            dict.fromkeys([*self.sweep, *(n for values in self.scenarios.values() for n in values), *self.fixed])
+        )
+
+    def scenario(self, point: int) -> str | None:
+        return list(self.scenarios)[point // self.grid_size] if self.scenarios else None
+
+    def values(self, start: int, stop: int) -> dict[str, Any]:
+        """The parameters at some points of one scenario: an array for each swept one, and a number for the rest."""
+        scenario = self.scenario(start)
+        values: dict[str, Any] = self.fixed | (self.scenarios[scenario] if scenario is not None else {})
+        position = np.arange(start, stop) % self.grid_size
+        for name, steps in reversed(self._steps.items()):
+            position, index = np.divmod(position, steps.size)
+            values[name] = steps[index]
+        return {name: values[name] for name in self.named if name in values}
+
+    def at(self, point: int) -> dict[str, float]:
+        return {name: np.asarray(value).item() for name, value in self.values(point, point + 1).items()}
+
+    @cached_property
+    def _steps(self) -> dict[str, np.ndarray]:
+        return {name: np.array(steps) for name, steps in self.sweep.items()}

@@ -1,0 +1,58 @@
+"""Outputs taken apart into single numbers: one for each design or event, and each place on an axis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from resilspec.runtime.functions import Axis
+from resilspec.runtime.program import Output, Program
+from resilspec.runtime.session import session
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    analysis: str
+    output: str
+    source: Output
+    key: str | None
+    index: int | None
+    """Its place on the axis, if the output is a list."""
+
+    @property
+    def path(self) -> str:
+        return f"{self.analysis}.{self.output}"
+
+    @property
+    def name(self) -> str:
+        """As an expression refers to it."""
+        key = "" if self.key is None else "." + "_".join(self.key.split())
+        return self.path + key + ("" if self.index is None else f"[{self.index}]")
+
+    @property
+    def axis(self) -> Axis | None:
+        return self.source.function.axis
+
+    @property
+    def is_text(self) -> bool:
+        return self.source.kind == "text"
+
+    def pick(self, whole: Any) -> Any:
+        """This part of the output's value, of its error, or of its axis."""
+        part = np.asarray(whole[self.key] if isinstance(whole, dict) else whole)
+        return part if self.index is None else part[..., self.index]
+
+
+def quantities_of(program: Program, outputs: Sequence[str]) -> list[Quantity]:
+    known = {f"{analysis}.{name}": (analysis, name, output) for analysis, name, output in program.outputs()}
+    found = []
+    for analysis, name, output in (known[path] for path in outputs):
+        axis = output.function.axis
+        with session():
+            indices: Sequence[int | None] = range(axis.default({}).size) if axis and not axis.single else [None]
+        keys: Sequence[str | None] = output.function.keys or [None]
+        found += [Quantity(analysis, name, output, key, index) for key in keys for index in indices]
+    return found

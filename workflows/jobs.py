@@ -1,0 +1,160 @@
+"""What each of the Snakefile's rules runs: `python -m resilspec.workflows.jobs FOLDER STAGE NAME KEY [SHARD]`.
+
+Each stage imports what it needs only when it runs, since a study may have hundreds of jobs.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+import traceback
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from resilspec.compiler.compiled import Compiled
+from resilspec.runtime.errors import InputError, printable
+from resilspec.workflows.experiments.evaluation import FailedPoint, cause_of
+from resilspec.workflows.experiments.layout import Layout
+from resilspec.workflows.experiments.shards import Shards, write_shard
+from resilspec.workflows.study.folder import Folder
+from resilspec.workflows.study.plan import Experiment, Plan, Task
+
+
+class JobError(Exception):
+    """Its message is for the user."""
+
+
+@dataclass(frozen=True)
+class _Job:
+    folder: Folder
+    plan: Plan
+    task: Task
+
+    @property
+    def experiment(self) -> Experiment:
+        return self.plan.experiments[self.task.name]
+
+    @property
+    def spec(self) -> str:
+        return self.task.name if self.task.stage in ("compile", "audit") else self.experiment.spec
+
+    def check_inputs(self) -> None:
+        for path in self.plan.changed_inputs(self.spec):
+            raise JobError(f"{path} changed during the run: run the study again")
+
+    def compiled(self) -> Compiled:
+        """With the module in the result folder, so that what was audited is what runs."""
+        self.check_inputs()
+        module = self.folder.root / self.plan.tasks["compile", self.spec].files[0]
+        return Compiled(self.plan.spec_path(self.spec), module.read_text(encoding="utf-8"))
+
+    def destination(self, name: str) -> AbstractContextManager[Path]:
+        return self.folder.replacing(self.folder.root / self.task.name / name)
+
+    def write_only_file(self, text: str) -> None:
+        self.folder.write(self.folder.root / self.task.files[0], text)
+
+
+def _compile(job: _Job) -> dict[str, Any]:
+    text = Compiled(job.plan.spec_path(job.spec)).text
+    job.check_inputs()
+    job.write_only_file(text)
+    return {}
+
+
+def _audit(job: _Job) -> dict[str, Any]:
+    from resilspec.compiler.audit import audit
+    from resilspec.compiler.audit.render import html_fragment, render
+
+    found = audit(job.compiled(), job.plan.seed)
+    job.write_only_file(render(found, ".html"))
+    if found.failures:
+        # It may be the module that is at fault, and the audit has then renewed the cache.
+        job.folder.stamp_path("compile", job.spec).unlink(missing_ok=True)
+        raise JobError("; ".join(found.failures) + f". See {job.task.files[0]}")
+    return {"title": found.name, "summary": found.summary, "html": html_fragment(found, job.spec)}
+
+
+def _evaluate(job: _Job, shard: int) -> None:
+    layout = Layout(job.compiled().program, job.experiment.design)
+    with job.folder.replacing(job.folder.shards_path(job.plan, job.task.name) / str(shard)) as path:
+        write_shard(path, layout, job.plan.seed, shard, job.experiment.shards)
+        job.check_inputs()
+
+
+def _tables(job: _Job) -> dict[str, Any]:
+    from resilspec.workflows.experiments.tables import write_tables
+
+    layout = Layout(job.compiled().program, job.experiment.design)
+    job.folder.clear(job.task)
+    shards = Shards(job.folder.shards_path(job.plan, job.task.name), layout, job.experiment.shards)
+    return write_tables(job.destination, shards)
+
+
+def _elasticities(job: _Job) -> dict[str, Any]:
+    from resilspec.workflows.experiments.elasticities import elasticities
+    from resilspec.workflows.experiments.frames import write_table
+
+    write_table(job.destination, "elasticities", elasticities(job.compiled(), job.experiment.design, job.plan.seed))
+    return {}
+
+
+def _section(job: _Job) -> dict[str, Any]:
+    from resilspec.workflows.report.section import section_html
+
+    name = job.task.name
+    return {"html": section_html(job.compiled().program, job.experiment, job.plan.seed, job.folder.root / name)}
+
+
+def _report(job: _Job) -> dict[str, Any]:
+    from resilspec.workflows.report.page import write_report
+
+    write_report(job.folder, job.plan)
+    return {}
+
+
+_STAGES: dict[str, Callable[[_Job], dict[str, Any]]] = {
+    "compile": _compile,
+    "audit": _audit,
+    "tables": _tables,
+    "elasticities": _elasticities,
+    "section": _section,
+    "report": _report,
+}
+
+
+def main(root: str, stage: str, name: str, key: str, shard: str | None = None) -> int:
+    # Snakemake gives a job one core; and one thread writes a Parquet file the same way every time.
+    os.environ.update(NUMBA_NUM_THREADS="1", POLARS_MAX_THREADS="1")
+    folder = Folder(root)
+    plan = folder.plan()
+    task = plan.tasks.get((stage, name)) if plan else None
+    if not plan or not task or task.key != key:
+        print(
+            printable(f"{name}: the study, or resilspec, is not as it was when this job was planned"), file=sys.stderr
+        )
+        return 1
+    job = _Job(folder, plan, task)
+    try:
+        if shard is None:
+            folder.finish(task, _STAGES[stage](job))
+        else:
+            _evaluate(job, int(shard))
+    except (JobError, FailedPoint) as error:
+        cause = str(error)
+    except Exception as error:
+        if not isinstance(error, InputError):
+            traceback.print_exc()
+        cause = cause_of(error)
+    else:
+        return 0
+    print(printable(f"{task.label} failed: {cause}"), file=sys.stderr)
+    folder.fail(task, int(shard or 0), cause)
+    return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

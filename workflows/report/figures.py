@@ -1,0 +1,222 @@
+"""Draws plots and bars as SVG images. Every text is drawn as written, never as mathematics."""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.figure import Figure as Canvas
+
+from resilspec.runtime.charts import Layer, Plot
+from resilspec.runtime.errors import printable
+from resilspec.runtime.kernels import Floats
+from resilspec.workflows.report.markup import number, power_of_ten
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers; then three darker ones.
+_COLOURS = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#333333",
+    "#882255",
+    "#807a1c",
+    "#5b4fa8",
+)
+_WIDTH, _HEIGHT = 5.0, 3.1
+_MOST_VERTICES = 2000
+_MARKED_POINTS = 15
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "resilspec",
+    "text.parse_math": False,
+    "font.size": 9,
+    "font.sans-serif": ["DejaVu Sans", "Helvetica Neue", "Segoe UI", "Arial"],
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#59636e",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e8ebee",
+    "xtick.color": "#59636e",
+    "ytick.color": "#59636e",
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "timezone": "UTC",
+}
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    image: str
+    """SVG, in base 64. As an image it can neither run nor clash with the page."""
+
+
+@dataclass(frozen=True, eq=False)
+class Bars:
+    label: str
+    lengths: Floats
+    low: Floats | None = None
+    high: Floats | None = None
+
+
+@contextmanager
+def _canvas(height: float) -> Iterator[Canvas]:
+    """The user's own matplotlib settings do not apply."""
+    with mpl.rc_context(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Of glyphs that only the reader's browser needs to have.
+        mpl.rcdefaults()
+        mpl.rcParams.update(_STYLE)
+        yield Canvas((_WIDTH, height), layout="constrained")
+
+
+def _finished(canvas: Canvas, title: str, legend: Sequence[tuple[Any, str]]) -> Figure:
+    if legend:
+        handles, labels = zip(*((handle, _text(label, 70)) for handle, label in legend), strict=True)
+        columns = max(1, min(len(labels), 72 // (max(map(len, labels)) + 7)))
+        canvas.set_figheight(canvas.get_figheight() + 0.17 * (math.ceil(len(labels) / columns) - 1))
+        canvas.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.2, handlelength=1.6)
+    svg = io.BytesIO()
+    canvas.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return Figure(title, base64.b64encode(svg.getvalue()).decode())
+
+
+def _text(text: str, width: int) -> str:
+    return "\n".join(textwrap.wrap(printable(text), width, max_lines=2, placeholder="…"))
+
+
+class _Ticks(ticker.Formatter):
+    """With the fewest digits that give every tick exactly."""
+
+    def __init__(self, is_log: bool = False) -> None:
+        self._is_log = is_log
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        if self._is_log and x > 0 and not 1e-2 <= x <= 1e4 and math.isclose(x, 10.0 ** round(math.log10(x))):
+            return power_of_ten(round(math.log10(x)))
+        is_noise = not self._is_log and abs(x) < 1e-9 * np.ptp(self.locs)
+        text = number(0 if is_noise else float(f"{x:.12g}"), 12)
+        return text.replace(",", "") if 1000 <= abs(x) < 10_000 else text
+
+
+def draw_plot(plot: Plot, point_labels: Sequence[str] = ()) -> Figure:
+    """`point_labels` name the points of the first layer."""
+    with _canvas(_HEIGHT) as canvas:
+        axes = canvas.subplots()
+        log_y = plot.log_y and any((np.asarray(layer.y) > 0).any() for layer in plot.layers)
+        axes.set(xscale="log" if plot.log_x else "linear", xlabel=_text(plot.x_label, 60))
+        axes.set_yscale("log", nonpositive="mask") if log_y else None
+        axes.set_ylabel(_text(plot.y_label, 36))
+        legend, colours = [], {}
+        for position, layer in enumerate(plot.layers):
+            # Layers with one label are one series, such as a band and its median.
+            is_new = (layer.label or position) not in colours
+            colour = colours.setdefault(layer.label or position, _COLOURS[len(colours) % len(_COLOURS)])
+            handle = _draw_layer(axes, _thinned(layer), colour)
+            legend += [(handle, layer.label)] if layer.label and is_new else []
+        for axis, is_log in ((axes.xaxis, plot.log_x), (axes.yaxis, log_y)):
+            _set_ticks(axis, is_log)
+        if any(np.asarray(layer.x).dtype.kind == "M" for layer in plot.layers):
+            axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(maxticks=7, minticks=3))  # type: ignore[no-untyped-call]
+            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+        if log_y:  # A tail that falls for ever would flatten all the rest.
+            low, high = axes.get_ylim()
+            top = axes.dataLim.y1
+            axes.set_ylim((top * 1e-10, top * 3) if low < top * 1e-11 else (low, high))
+        if point_labels:
+            _label_points(axes, plot.layers[0], point_labels)
+        return _finished(canvas, plot.title, legend)
+
+
+def _set_ticks(axis: Any, is_log: bool) -> None:
+    low, high = axis.get_data_interval()
+    if is_log and 0 < low * 30 < high:
+        axis.set_major_locator(ticker.LogLocator(numticks=7))
+    else:
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axis.set_minor_locator(ticker.NullLocator())
+    axis.set_major_formatter(_Ticks(is_log))
+
+
+def _label_points(axes: Any, layer: Layer, labels: Sequence[str]) -> None:
+    """A label that would lie on an earlier one is left out."""
+    axes.margins(0.12)
+    axes.autoscale_view()
+    placed: list[tuple[float, float, float]] = []
+    for label, x, y in zip(labels, layer.x, layer.y, strict=True):
+        across, up = (axes.transScale + axes.transLimits).transform((x, y))
+        width = 0.016 * min(len(label), 24)
+        if np.isfinite([across, up]).all() and all(
+            abs(across - a) > (width + w) / 2 or abs(up - u) > 0.06 for a, u, w in placed
+        ):
+            placed.append((across, up, width))
+            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5}
+            axes.annotate(
+                _text(label, 24), (x, y), (0, 6), textcoords="offset points", fontsize=8, ha="center", bbox=box
+            )
+
+
+def _draw_layer(axes: Any, layer: Layer, colour: str) -> Any:
+    x, y = layer.x, np.where(np.isfinite(layer.y), layer.y, np.nan)
+    if layer.style == "band":
+        return axes.fill_between(x, y, layer.upper, color=colour, alpha=0.22, linewidth=0.4)
+    if layer.style == "bars":
+        gaps = np.diff(np.unique(x))
+        if len(x) > 200:
+            return axes.vlines(x, 0, y, color=colour, linewidth=1)
+        return axes.bar(x, y, gaps.min() * 0.8 if gaps.size else 0.8, color=colour, alpha=0.85)
+    options: dict[str, dict[str, Any]] = {
+        "line": {"linewidth": 1.5 if len(x) < 500 else 0.7, "marker": "o" if 2 < len(x) <= _MARKED_POINTS else ""},
+        "dashed": {"linewidth": 1.2, "linestyle": "--"},
+        "heavy": {"linewidth": 2.6},
+        "steps": {"linewidth": 1.3, "drawstyle": "steps-post"},
+        "points": {"linestyle": "", "marker": "o"},
+    }
+    return axes.plot(x, y, color=colour, markersize=3.5, **options[layer.style])[0]
+
+
+def _thinned(layer: Layer) -> Layer:
+    """A long layer keeps, of each stretch, its lowest and highest points and the start of any gap."""
+    y = np.asarray(layer.y, dtype=float)
+    if y.size <= _MOST_VERTICES:
+        return layer
+    width = math.ceil(y.size * 3 / _MOST_VERTICES)
+    stretches = np.pad(y, (0, -y.size % width), mode="edge").reshape(-1, width)
+    gaps = np.isnan(stretches)
+    picks = [np.where(gaps, np.inf, stretches).argmin(1), np.where(gaps, -np.inf, stretches).argmax(1), gaps.argmax(1)]
+    kept = np.union1d(np.minimum(np.array(picks) + width * np.arange(len(stretches)), y.size - 1), [0, y.size - 1])
+    upper = None if layer.upper is None else np.broadcast_to(layer.upper, y.shape)[kept]
+    return Layer(layer.label, layer.x[kept], y[kept], layer.style, upper)
+
+
+def draw_bars(title: str, axis_label: str, names: Sequence[str], series: Sequence[Bars]) -> Figure:
+    with _canvas(1.0 + len(names) * (0.16 + 0.13 * len(series))) as canvas:
+        axes, legend, height = canvas.subplots(), [], 0.72 / len(series)
+        for position, bars in enumerate(series):
+            places = np.arange(len(names)) + (position - (len(series) - 1) / 2) * height
+            handle = axes.barh(places, np.nan_to_num(bars.lengths), height, color=_COLOURS[position])
+            legend += [(handle, bars.label)] if bars.label else []
+            if bars.low is not None and bars.high is not None:
+                axes.hlines(places, bars.low, bars.high, color="#1f2328", linewidth=1.2)
+        axes.set_yticks(range(len(names)), [_text(name, 26) for name in names], color="#1f2328")
+        axes.set(xlabel=_text(axis_label, 50), ylim=(len(names) - 0.5, -0.5))
+        axes.axvline(0, color="#59636e", linewidth=0.8)
+        axes.grid(axis="y", visible=False)
+        axes.tick_params(axis="y", length=0)
+        axes.spines["left"].set_visible(False)
+        _set_ticks(axes.xaxis, False)
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
+        return _finished(canvas, title, legend)

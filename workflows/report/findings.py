@@ -1,0 +1,126 @@
+"""An experiment's results, read back from its tables and arranged for showing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from resilspec.runtime.charts import labelled
+from resilspec.runtime.kernels import Floats
+from resilspec.runtime.program import Program
+from resilspec.workflows.experiments.design import Design
+from resilspec.workflows.experiments.quantities import Quantity, quantities_of
+from resilspec.workflows.report.markup import UNDEFINED, with_error, with_unit
+
+_MOST_ROWS = 200_000
+_MOST_STEPS = 200
+_FEWEST_POINTS = 20
+
+
+@dataclass
+class Findings:
+    """Of a large grid it holds an even selection: `steps` of each parameter, in each of `scenarios`."""
+
+    program: Program
+    design: Design
+    folder: Path
+
+    @cached_property
+    def quantities(self) -> list[Quantity]:
+        return quantities_of(self.program, self.design.outputs)
+
+    @cached_property
+    def outputs(self) -> list[list[Quantity]]:
+        return [list(parts) for _, parts in groupby(self.quantities, lambda quantity: quantity.path)]
+
+    @cached_property
+    def grid(self) -> np.ndarray:
+        """The numbers of the points held: a dimension for the scenarios, then one for each swept parameter."""
+        shape = [max(1, len(self.design.scenarios)), *map(len, self.design.sweep.values())]
+        kept = [min(size, _MOST_STEPS) for size in shape]
+        while np.prod(kept) > max(_FEWEST_POINTS, _MOST_ROWS // len(self.quantities)):
+            kept[int(np.argmax(kept))] = (max(kept) + 1) // 2
+        chosen = (np.linspace(0, size - 1, count).round().astype(int) for size, count in zip(shape, kept, strict=True))
+        return np.arange(self.design.points).reshape(shape)[np.ix_(*chosen)]
+
+    @cached_property
+    def points(self) -> list[int]:
+        return [int(point) for point in self.grid.flat]
+
+    @cached_property
+    def _table(self) -> pl.DataFrame:
+        whole = pl.scan_parquet(self.folder / "results.parquet", glob=False)
+        return whole.filter(pl.col("point").is_in(self.points)).collect(engine="streaming")
+
+    @cached_property
+    def _columns(self) -> dict[str, Any]:
+        kinds = {name: kind for name, kind in self._table.schema.items() if kind.is_numeric() or name == "text"}
+        return {name: self._table[name].to_numpy().reshape(len(self.points), -1) for name in kinds}
+
+    @cached_property
+    def _positions(self) -> dict[Quantity, int]:
+        return {quantity: position for position, quantity in enumerate(self.quantities)}
+
+    def column(self, name: str, quantity: Quantity) -> Floats:
+        """One value for each point held."""
+        values: Floats = self._columns[name][:, self._positions[quantity]]
+        return values
+
+    def varies(self, quantity: Quantity) -> bool:
+        values = self.column(self.central, quantity)
+        values = values[np.isfinite(values)]
+        return bool(values.size and np.ptp(values) > 1e-12 * np.abs(values).max())
+
+    @property
+    def central(self) -> str:
+        return "p50" if self.design.samples else "value"
+
+    def cell(self, quantity: Quantity, row: int) -> str:
+        if quantity.is_text:
+            return str(self.column("text", quantity)[row] or UNDEFINED)
+        value, *errors = (self.column(name, quantity)[row] for name in ("value", "standard_error", "error_estimate"))
+        return (
+            with_error(value, next((error for error in errors if error > 0), None)) if np.isfinite(value) else UNDEFINED
+        )
+
+    def place(self, quantity: Quantity) -> str:
+        """Where on its axis a quantity lies."""
+        if not quantity.axis:
+            return ""
+        at = self.column("at", quantity)
+        if np.ptp(at):
+            return quantity.axis.name + ("" if quantity.index is None else f"[{quantity.index}]")
+        return f"{quantity.axis.name} = {with_unit(at[0], quantity.axis.unit)}"
+
+    def part(self, quantity: Quantity) -> str:
+        return ", ".join(text for text in (quantity.key, self.place(quantity)) if text)
+
+    def title(self, quantity: Quantity) -> str:
+        return ", ".join(text for text in (quantity.path, self.part(quantity)) if text)
+
+    def setting(self, name: str, value: float) -> str:
+        return f"{name} = {with_unit(value, self.program.parameters[name].unit)}"
+
+    def point_label(self, point: int, without: str | None = None) -> str:
+        values = self.design.at(point)
+        swept = [
+            self.setting(name, values[name])
+            for name, steps in self.design.sweep.items()
+            if name != without and len(steps) > 1
+        ]
+        return ", ".join(text for text in (self.design.scenario(point), *swept) if text)
+
+
+def axis_label(quantity: Quantity) -> str:
+    return labelled(quantity.output.replace("_", " "), quantity.source.unit)
+
+
+def headline(parts: list[Quantity]) -> list[Quantity]:
+    """An output's quantities at the last place on its axis, one for each key."""
+    return [quantity for quantity in parts if quantity.index == parts[-1].index]

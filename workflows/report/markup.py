@@ -1,0 +1,64 @@
+"""The templates, and numbers as a reader wants them."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from resilspec.compiler.audit.render import anchor
+from resilspec.runtime.program import as_text
+
+_DIGITS = 4
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+UNDEFINED = "–"
+
+
+def number(value: float | None, digits: int = _DIGITS) -> str:
+    if value is None or not math.isfinite(value):
+        return UNDEFINED
+    if 10 ** (digits - 1) <= abs(value) < 1e9 or (value == round(value) and abs(value) < 1e9):
+        return f"{round(value):,}".replace("-", "−")
+    text = f"{value:.{digits - 1}e}" if abs(value) < 1e-3 or abs(value) >= 1e9 else as_text(float(value), digits)
+    mantissa, _, exponent = text.partition("e")
+    if exponent:
+        text = f"{mantissa.rstrip('0').rstrip('.') if '.' in mantissa else mantissa}×{power_of_ten(int(exponent))}"
+    return text.replace("-", "−")
+
+
+def power_of_ten(exponent: int) -> str:
+    return "10" + str(exponent).translate(_SUPERSCRIPTS)
+
+
+def with_error(value: float | None, error: float | None) -> str:
+    """No more digits than the error leaves meaning in, and the error itself if it touches them."""
+    if not value or not error or error < abs(value) * 10.0**-_DIGITS / 2:
+        return number(value)
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+    return f"{number(value, min(max(digits, 1), _DIGITS))} ± {number(error, 2)}"
+
+
+def with_unit(value: float | None, unit: str | None) -> str:
+    """A parameter or a time, with the digits that tell neighbours apart."""
+    unit = unit or ""
+    return f"{number(value, 6)} {unit[1:] if unit.startswith('1/') else unit}".strip()
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(anchor=anchor)
+    return environment
+
+
+def rendered(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(**values)

@@ -1,0 +1,182 @@
+"""Which pictures an experiment's results make: curves over a sweep, bands over an axis, and trade-offs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from resilspec.runtime.charts import Layer, Plot, labelled
+from resilspec.runtime.kernels import Floats
+from resilspec.workflows.experiments.quantities import Quantity
+from resilspec.workflows.report.figures import Bars, Figure, draw_bars, draw_plot
+from resilspec.workflows.report.findings import Findings, axis_label, headline
+from resilspec.workflows.report.markup import number
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+Drawing: TypeAlias = "Callable[[], Figure]"
+"""Drawing is slow, so it waits until the figure is known to be shown."""
+
+_MOST_LINES = 8
+_MOST_BARS = 24
+_MOST_LABELS = 30
+_WIDE_RANGE = 200
+
+
+@dataclass(frozen=True, eq=False)
+class _Curve:
+    label: str
+    x: Floats
+    picks: list[tuple[Quantity, int]]
+    """Each vertex's quantity, and its row among the points held."""
+
+
+def result_drawings(findings: Findings, parts: list[Quantity]) -> Iterator[Drawing]:
+    """Of one output."""
+    if parts[0].is_text:
+        return
+    is_listed = bool(parts[-1].index)
+    if _abscissa(findings):
+        yield from _over_sweep(findings, parts) if any(map(findings.varies, parts)) else ()
+    elif is_listed and (findings.design.samples or any(map(findings.varies, parts))):
+        yield from _over_axis(findings, parts)
+    elif any(map(findings.varies, parts)) or (findings.design.samples and not is_listed and len(parts) > 1):
+        yield partial(_as_bars, findings, parts)
+
+
+def _abscissa(findings: Findings) -> str | None:
+    """The swept parameter with the most values."""
+    sweep = findings.design.sweep
+    name = max(reversed(sweep), key=lambda name: len(sweep[name]), default=None)
+    return name if name and len(sweep[name]) > 1 else None
+
+
+def _runs(findings: Findings, name: str) -> Iterator[tuple[str, Floats, list[int]]]:
+    """For each setting of all else: its label, the parameter's values ascending, and their rows."""
+    rows = np.arange(findings.grid.size).reshape(findings.grid.shape)
+    rows = np.moveaxis(rows, 1 + list(findings.design.sweep).index(name), -1)
+    x = np.array([findings.design.at(findings.points[row])[name] for row in rows.reshape(-1, rows.shape[-1])[0]])
+    for run in rows.reshape(-1, x.size):
+        yield findings.point_label(findings.points[run[0]], without=name), np.sort(x), run[x.argsort()].tolist()
+
+
+def _over_sweep(findings: Findings, parts: list[Quantity]) -> Iterator[Drawing]:
+    name = _abscissa(findings)
+    assert name is not None
+    runs = list(_runs(findings, name))
+    shown = parts if len(parts) * len(runs) <= _MOST_LINES else headline(parts)
+    title = parts[0].path if len(shown) > 1 else findings.title(shown[0])
+    curves = [
+        _Curve(_joined(label, findings.part(q) if len(shown) > 1 else ""), x, [(q, row) for row in rows])
+        for label, x, rows in runs
+        for q in shown
+    ]
+    # Panels break where the outer parameter changes.
+    inner = [
+        size for size, other in zip(findings.grid.shape, [None, *findings.design.sweep], strict=True) if other != name
+    ]
+    size = len(shown) * next((size for size in reversed(inner) if size > 1), 1)
+    yield from _panels(findings, title, labelled(name, findings.program.parameters[name].unit), curves, size)
+
+
+def _over_axis(findings: Findings, parts: list[Quantity]) -> Iterator[Drawing]:
+    axis, curves = parts[0].axis, []
+    assert axis is not None
+    for row, point in enumerate(findings.points):
+        for key in dict.fromkeys(q.key for q in parts):
+            along = [q for q in parts if q.key == key]
+            x = np.array([findings.column("at", q)[row] for q in along])
+            curves.append(_Curve(_joined(findings.point_label(point), key), x, [(q, row) for q in along]))
+    yield from _panels(findings, parts[0].path, labelled(axis.name, axis.unit), curves, _MOST_LINES)
+
+
+def _panels(findings: Findings, title: str, x_label: str, curves: list[_Curve], size: int) -> Iterator[Drawing]:
+    size = size if len(curves) > _MOST_LINES >= size > 1 else _MOST_LINES
+    for start in range(0, len(curves), size):
+        yield partial(_panel, findings, title, x_label, curves[start : start + size])
+
+
+def _panel(findings: Findings, title: str, x_label: str, curves: list[_Curve]) -> Figure:
+    layers = []
+    # What all the curves have in common belongs in the title.
+    words = [curve.label.split(", ") for curve in curves]
+    shared = [word for word in words[0] if all(word in other for other in words)]
+    for curve, own in zip(curves, words, strict=True):
+        label = ", ".join(word for word in own if word not in shared)
+        read = partial(_along, findings, curve)
+        if findings.design.samples and len(curves) == 1:
+            layers.append(Layer("median, within 50% and 90% of the samples", curve.x, read("p50")))
+            layers += [
+                Layer(layers[0].label, curve.x, read(low), "band", read(high))
+                for low, high in (("p5", "p95"), ("p25", "p75"))
+            ]
+            layers.append(Layer("nominal", curve.x, read("value"), "dashed"))
+        else:
+            layers.append(Layer(label, curve.x, read(findings.central)))
+            layers += [Layer(label, curve.x, read("p5"), "band", read("p95"))] if findings.design.samples else []
+    about = "median and 90% of the samples" if findings.design.samples and len(curves) > 1 else ""
+    heights = np.concatenate([layer.y for layer in layers])
+    y_label = axis_label(curves[0].picks[0][0])
+    plot = Plot(
+        _joined(title, *shared, about), x_label, y_label, tuple(layers), _is_geometric(curves[0].x), _is_wide(heights)
+    )
+    return draw_plot(plot)
+
+
+def _along(findings: Findings, curve: _Curve, column: str) -> Floats:
+    return np.array([findings.column(column, quantity)[row] for quantity, row in curve.picks])
+
+
+def _is_wide(values: Floats) -> bool:
+    values = values[np.isfinite(values)]
+    return bool(values.size and values.min() > 0 and values.max() > _WIDE_RANGE * values.min())
+
+
+def _is_geometric(x: Floats) -> bool:
+    """Whether the values are spread more evenly on a log scale."""
+    return bool(x[0] > 0 and x[-1] >= 20 * x[0] and np.median(x) < x[0] + 0.2 * (x[-1] - x[0]))
+
+
+def _as_bars(findings: Findings, parts: list[Quantity]) -> Figure:
+    picks = [(q, row) for row in range(len(findings.points)) for q in parts]
+    curve = _Curve("", np.empty(0), picks[:_MOST_BARS])
+    names = [_joined(findings.point_label(findings.points[row]), q.key) for q, row in curve.picks]
+    ends = [_along(findings, curve, name) for name in ("p5", "p95") if findings.design.samples]
+    about = ["median and 90% of the samples" if ends else "", f"the first {_MOST_BARS}" if picks[_MOST_BARS:] else ""]
+    bars = Bars("", _along(findings, curve, findings.central), *ends)
+    return draw_bars(_joined(parts[0].path, findings.place(parts[0]), *about), axis_label(parts[0]), names, [bars])
+
+
+def trade_off_drawings(findings: Findings, asked: Sequence[Sequence[str]]) -> Iterator[Drawing]:
+    """Without a choice, the first two outputs that are single numbers and vary."""
+    named = {quantity.name: quantity for quantity in findings.quantities}
+    pairs = [[named[name] for name in pair] for pair in asked]
+    if not pairs:
+        single = [parts[0] for parts in findings.outputs if len(parts) == 1 and findings.varies(parts[0])]
+        pairs = [single[:2]] if len(single) > 1 else []
+    for across, up in pairs:
+        yield partial(_trade_off, findings, across, up)
+
+
+def _trade_off(findings: Findings, across: Quantity, up: Quantity) -> Figure:
+    x, y = (findings.column(findings.central, quantity) for quantity in (across, up))
+    name = _abscissa(findings)
+    runs = list(_runs(findings, name)) if name else []
+    title = f"{findings.title(up)} against {findings.title(across)}"
+    if 0 < len(runs) <= _MOST_LINES:
+        layers = tuple(Layer(label, x[rows], y[rows]) for label, _, rows in runs)
+        marks = [number(value) for value in runs[0][1]] if len(runs) == 1 and x.size <= _MOST_LABELS else []
+        title += f", marked with {name}" if marks else f", as {name} varies"
+    else:
+        layers = (Layer("", x, y, "points"),)
+        marks = list(map(findings.point_label, findings.points)) if x.size <= _MOST_LABELS else []
+    return draw_plot(Plot(title, axis_label(across), axis_label(up), layers, _is_wide(x), _is_wide(y)), marks)
+
+
+def _joined(*texts: str | None) -> str:
+    return ", ".join(text for text in texts if text)

@@ -1,0 +1,93 @@
+"""One experiment's part of the report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from pathlib import Path
+
+from resilspec.runtime.charts import Chart, Diagram, Plot
+from resilspec.runtime.program import Program
+from resilspec.runtime.session import session
+from resilspec.workflows.report.diagrams import Branch, branches
+from resilspec.workflows.report.figures import Figure, draw_plot
+from resilspec.workflows.report.findings import Findings
+from resilspec.workflows.report.influence import Influence
+from resilspec.workflows.report.markup import rendered
+from resilspec.workflows.report.plots import Drawing, result_drawings, trade_off_drawings
+from resilspec.workflows.report.tables import Table, parameter_table, result_tables
+from resilspec.workflows.study.plan import Experiment
+
+_MOST_FIGURES = 8
+_OPEN_ROWS = 40
+_SOBOL = (
+    "The first-order index is the share of an output's variance that a parameter explains alone. The total index "
+    "adds what it explains together with others. Black lines are 95% confidence intervals; the table gives first "
+    "order / total."
+)
+_ELASTICITIES = "The change in an output, in percent, for a rise of one percent in a parameter, at the nominal values."
+
+
+@dataclass
+class Part:
+    title: str
+    about: str = ""
+    analysis: str | None = None
+    """Whose derivation it links to."""
+    figures: list[Figure] = field(default_factory=list)
+    has_more_figures: bool = False
+    diagrams: list[tuple[str, Branch]] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+
+    def draw(self, drawings: Iterable[Drawing]) -> Part:
+        first = list(islice(drawings, _MOST_FIGURES + 1))
+        self.figures += [drawing() for drawing in first[:_MOST_FIGURES]]
+        self.has_more_figures = len(first) > _MOST_FIGURES
+        return self
+
+    @property
+    def is_folded(self) -> bool:
+        """Long tables beside figures are for looking things up in."""
+        return bool(self.figures) and sum(len(table.rows) for table in self.tables) > _OPEN_ROWS
+
+
+def section_html(program: Program, experiment: Experiment, seed: int, folder: Path) -> str:
+    findings = Findings(program, experiment.design, folder)
+    with session(seed):
+        values = program.parameter_values(**experiment.design.at(0)) if program.parameters else {}
+    return rendered(
+        "section.html.j2",
+        spec=experiment.spec,
+        design=experiment.design,
+        points_shown=len(findings.points),
+        parameters=list(parameter_table(findings, values)),
+        parts=list(_parts(findings, experiment, seed)),
+    )
+
+
+def _parts(findings: Findings, experiment: Experiment, seed: int) -> Iterator[Part]:
+    design, program = findings.design, findings.program
+    names = list(dict.fromkeys(quantity.analysis for quantity in findings.quantities))
+    charts: dict[str, list[Chart]] = {}
+    if design.points == 1 and not design.samples:
+        charts = replace(program, analyses={name: program.analyses[name] for name in names}).charts(design.at(0), seed)
+    if trade_offs := list(trade_off_drawings(findings, experiment.trade_offs)):
+        yield Part("Trade-offs", figures=[drawing() for drawing in trade_offs])
+    for name in names:
+        part = Part(name, program.analyses[name].description, name)
+        part.tables += result_tables(findings, [q for q in findings.quantities if q.analysis == name])
+        part.figures += [draw_plot(chart) for chart in charts.get(name, ()) if isinstance(chart, Plot)]
+        part.diagrams += [
+            (chart.title, branches(chart)) for chart in charts.get(name, ()) if isinstance(chart, Diagram)
+        ]
+        outputs = (parts for parts in findings.outputs if parts[0].analysis == name)
+        yield part.draw(drawing for parts in outputs for drawing in result_drawings(findings, parts))
+    if design.sensitivity:
+        indices = Influence(findings, "sensitivity")
+        yield Part("Sobol indices", _SOBOL, tables=list(indices.sobol_tables())).draw(indices.sobol_drawings())
+    if experiment.elasticities:
+        slopes = Influence(findings, "elasticities")
+        yield Part("Elasticities", _ELASTICITIES, tables=list(slopes.elasticity_tables())).draw(
+            slopes.elasticity_drawings()
+        )

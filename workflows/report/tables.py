@@ -1,0 +1,132 @@
+"""The report's tables of results."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from resilspec.runtime.charts import labelled
+from resilspec.workflows.experiments.layout import Layout
+from resilspec.workflows.experiments.quantities import Quantity
+from resilspec.workflows.experiments.sampling import Sampler
+from resilspec.workflows.report.findings import Findings
+from resilspec.workflows.report.markup import number, with_unit
+
+MOST_ROWS = 200
+_MOST_COLUMNS = 6
+_MOST_TABLES = 8
+_SIDE_BY_SIDE = 10
+_STATISTICS = {"mean": "Mean", "sd": "Std. dev.", "p5": "5%", "p50": "Median", "p95": "95%"}
+
+
+@dataclass(frozen=True)
+class Row:
+    label: str
+    cells: list[str]
+    about: str = ""
+    part: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    corner: str
+    columns: list[str]
+    rows: list[Row]
+    caption: str = ""
+
+
+def split(corner: str, columns: Sequence[str], rows: Sequence[Row], caption: str = "") -> Iterator[Table]:
+    """Columns that do not fit go in further tables, of even width. What is cut short says so."""
+    count = -(-len(columns) // _MOST_COLUMNS)
+    width = -(-len(columns) // max(count, 1))
+    if len(rows) > MOST_ROWS or count > _MOST_TABLES:
+        caption = f"{caption} Only the first part is shown; the result files have all of it.".strip()
+    for index in range(min(count, _MOST_TABLES) if rows else 0):
+        chosen = slice(index * width, (index + 1) * width)
+        shown = [Row(row.label, row.cells[chosen], row.about, row.part) for row in rows[:MOST_ROWS]]
+        yield Table(corner, list(columns[chosen]), shown, "" if index else caption)
+
+
+def quantity_row(quantity: Quantity, part: str, cells: list[str]) -> Row:
+    return Row(labelled(quantity.output, quantity.source.unit), cells, quantity.source.description, part)
+
+
+def parameter_table(findings: Findings, values: dict[str, float]) -> Iterator[Table]:
+    """What was put in, given the first point's values."""
+    design, parameters = findings.design, findings.program.parameters
+    names = [n for n, p in parameters.items() if p.value is not None or n in design.named or n in design.uncertain]
+    laws = Sampler(Layout(findings.program, design), 0).distributions(0) if design.samples else {}
+    rows = []
+    for name in names:
+        unit, steps = parameters[name].unit, design.sweep.get(name, ())
+        cell = with_unit(values[name], unit)
+        if len(steps) > 1:
+            cell = f"{len(steps):,} values from {number(min(steps), 6)} to {with_unit(max(steps), unit)}"
+        elif any(name in scenario for scenario in design.scenarios.values()):
+            cell = "by scenario"
+        with np.errstate(all="ignore"):
+            spread = [number(float(laws[name].quantile(p))) if name in laws else "" for p in (0.05, 0.5, 0.95)]
+        rows.append(Row(name, [cell, *(spread if laws else ())], parameters[name].description))
+    caption = "The percentiles are those at the first point." if laws and design.points > 1 else ""
+    yield from split("Parameter", ["Value", *(("5%", "Median", "95%") if laws else ())], rows, caption)
+    rows = [
+        Row(
+            name,
+            [
+                with_unit(s[name], parameters[name].unit) if name in s else "unchanged"
+                for s in design.scenarios.values()
+            ],
+        )
+        for name in design.named
+        if any(name in scenario for scenario in design.scenarios.values())
+    ]
+    yield from split("Scenario", list(design.scenarios), rows)
+
+
+def result_tables(findings: Findings, quantities: list[Quantity]) -> Iterator[Table]:
+    """Of one analysis."""
+    if findings.design.samples:
+        yield from _statistics(findings, quantities)
+    elif len(findings.points) == 1:
+        yield from _one_point(findings, quantities)
+    elif len(findings.points) <= _SIDE_BY_SIDE:
+        rows = [
+            quantity_row(q, findings.part(q), [findings.cell(q, row) for row in range(len(findings.points))])
+            for q in quantities[: MOST_ROWS + 1]
+        ]
+        yield from split("Output", list(map(findings.point_label, findings.points)), rows)
+    else:
+        shown = quantities[: _MOST_COLUMNS * _MOST_TABLES + 1]
+        columns = [", ".join(filter(None, (labelled(q.output, q.source.unit), findings.part(q)))) for q in shown]
+        rows = [
+            Row(findings.point_label(point), [findings.cell(q, row) for q in shown])
+            for row, point in enumerate(findings.points[: MOST_ROWS + 1])
+        ]
+        yield from split("Point", columns, rows)
+
+
+def _one_point(findings: Findings, quantities: list[Quantity]) -> Iterator[Table]:
+    """Outputs that share their columns share a table: places on an axis, a few keys, or just the value."""
+    rows: dict[tuple[str, str | None], list[Quantity]] = {}
+    for q in quantities:
+        by_key = not q.axis and len(q.source.function.keys) <= 2 * _MOST_COLUMNS
+        rows.setdefault((q.output, None if by_key else q.key), []).append(q)
+    tables: dict[tuple[str, ...], list[Row]] = {}
+    for (_, key), parts in rows.items():
+        columns = tuple(findings.place(q) or (q.key if key is None else "") or "Value" for q in parts)
+        tables.setdefault(columns, []).append(quantity_row(parts[0], key or "", [findings.cell(q, 0) for q in parts]))
+    for columns, listed in tables.items():
+        yield from split("Output", columns, listed)
+
+
+def _statistics(findings: Findings, quantities: list[Quantity]) -> Iterator[Table]:
+    rows = []
+    for q in quantities:
+        for row, point in enumerate(findings.points[: MOST_ROWS + 1 - len(rows)]):
+            cells = [findings.cell(q, row), *(number(findings.column(name, q)[row], 3) for name in _STATISTICS)]
+            undefined = findings.column("undefined", q)[row]
+            parts = (findings.part(q), findings.point_label(point), undefined and f"undefined in {undefined:,} samples")
+            rows.append(quantity_row(q, ", ".join(filter(None, parts)), cells))
+    yield from split("Output", ["Nominal", *_STATISTICS.values()], rows)

@@ -1,0 +1,134 @@
+"""A folder of results: whose it is, who is writing in it, and what is done."""
+
+from __future__ import annotations
+
+import json
+import os
+import secrets
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from resilspec.runtime.errors import InputError, printable
+from resilspec.runtime.storage import write_atomically
+from resilspec.workflows.study.plan import Plan, Task, file_hash
+
+WORK = ".resilspec"
+
+
+class Folder:
+    def __init__(self, root: str | Path) -> None:
+        self.root = Path(root)
+        self.work = self.root / WORK
+        self.log = self.work / "snakemake.log"
+
+    # Ownership
+
+    def check_ours(self) -> None:
+        if self.root.exists() and not self.root.is_dir():
+            raise InputError(None, f"{self.root}: this is a file, and results need a folder")
+        names = {entry.name for entry in self.root.iterdir()} if self.root.is_dir() else set()
+        if WORK not in names and names - {".snakemake"}:
+            cause = "resilspec did not make this folder and it is not empty: choose a new or an empty one"
+            raise InputError(None, f"{self.root}: {cause}")
+
+    def lock(self) -> BinaryIO:
+        """Waits for any other run. The lock ends with the last process that has the file open, however it ends."""
+        import fcntl
+
+        self.work.mkdir(parents=True, exist_ok=True)
+        file = (self.work / "lock").open("ab")
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            print(printable(f"{self.root}: waiting for another run in this folder to end"), file=sys.stderr, flush=True)
+            fcntl.flock(file, fcntl.LOCK_EX)
+        except OSError:
+            cause = "this file system has no locks, so start only one run at a time"
+            print(printable(f"{self.root}: warning: {cause}"), file=sys.stderr)
+        return file
+
+    def adopt(self, plan: Plan) -> None:
+        """Makes this the folder's plan, and forgets work that it does not need. Call it with the lock held."""
+        claimed = set(_read_json(self.work / "claimed.json") or ())
+        wanted = {file for task in plan.tasks.values() for file in task.files}
+        for path in (self.root / file for file in sorted(wanted - claimed)):
+            in_the_way = [p for p in (path.parent, path.parent.parent) if p.is_file()] + [path] * os.path.lexists(path)
+            if in_the_way:
+                raise InputError(
+                    None, f"{in_the_way[0]}: resilspec did not write this file, so it will not overwrite it"
+                )
+        if not wanted <= claimed:
+            write_atomically(self.work / "claimed.json", json.dumps(sorted(wanted | claimed)))
+        if plan != self.plan():
+            write_atomically(self.work / "plan.json", plan.as_json())
+        for task in plan.tasks.values():
+            stamp = self.stamp(task)
+            if not stamp or any(file_hash(self.root / file) != sha256 for file, sha256 in stamp["files"].items()):
+                self.stamp_path(task.stage, task.name).unlink(missing_ok=True)
+        needed = {self.shards_path(plan, name) for name in plan.experiments}
+        for folder in {*self.work.glob("shards/*/*"), self.work / "partial", self.work / "failed"} - needed:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def plan(self) -> Plan | None:
+        with suppress(OSError, ValueError, TypeError, KeyError):
+            return Plan.from_json((self.work / "plan.json").read_text(encoding="utf-8"))
+        return None
+
+    # Writing
+
+    @contextmanager
+    def replacing(self, path: Path) -> Iterator[Path]:
+        """A path to write to, which takes the other's place once it is whole. What a killed job leaves is hidden."""
+        partial = self.work / "partial" / secrets.token_hex(8)
+        partial.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield partial
+            with partial.open("rb+") as file:
+                os.fsync(file.fileno())
+            path.parent.mkdir(parents=True, exist_ok=True)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def write(self, path: Path, text: str) -> None:
+        with self.replacing(path) as partial:
+            partial.write_bytes(text.encode(errors="backslashreplace"))
+
+    def clear(self, task: Task) -> None:
+        for file in task.files:
+            (self.root / file).unlink(missing_ok=True)
+
+    # What is done
+
+    def shards_path(self, plan: Plan, name: str) -> Path:
+        return self.work / "shards" / name / f"{plan.tasks['tables', name].key}-{plan.experiments[name].shards}"
+
+    def stamp_path(self, stage: str, name: str) -> Path:
+        return self.work / "done" / stage / f"{name}.json"
+
+    def stamp(self, task: Task) -> dict[str, Any] | None:
+        """What a finished task recorded, or None if it is not finished."""
+        stamp = _read_json(self.stamp_path(task.stage, task.name))
+        return stamp if isinstance(stamp, dict) and stamp.get("key") == task.key else None
+
+    def finish(self, task: Task, facts: dict[str, Any]) -> None:
+        files = {file: sha256 for file in task.files if (sha256 := file_hash(self.root / file))}
+        self.write(self.stamp_path(task.stage, task.name), json.dumps({"key": task.key, "files": files} | facts))
+
+    def fail(self, task: Task, shard: int, cause: str) -> None:
+        self.write(self.work / "failed" / task.stage / task.name / f"{shard:06}", cause)
+
+    def failure(self, task: Task) -> str | None:
+        """Why a task failed in this run; of several shards, the first."""
+        notes = sorted((self.work / "failed" / task.stage / task.name).glob("*"))
+        return notes[0].read_text(encoding="utf-8") if notes else None
+
+
+def _read_json(path: Path) -> Any:
+    with suppress(OSError, ValueError):
+        return json.loads(path.read_bytes())
+    return None

@@ -1,0 +1,132 @@
+"""A checked study as plain data, which is all that the Snakefile and its jobs read.
+
+Each task has a key: a hash of everything that its result depends on. It is done if its stamp holds that key.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+
+from resilspec.runtime.storage import digest, folder_digest
+from resilspec.workflows.experiments.design import Design
+
+_WORKFLOWS = Path(__file__).parents[1]
+REPORT, MANIFEST = "report.html", "manifest.json"
+_LABELS = {
+    "compile": "compilation of {}",
+    "audit": "audit of {}",
+    "tables": "experiment {}",
+    "elasticities": "elasticities of {}",
+    "section": "figures of {}",
+    "report": "report",
+}
+
+
+def file_hash(path: Path) -> str | None:
+    """The SHA-256 of a file, or None if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None
+
+
+@dataclass(frozen=True)
+class SpecFile:
+    path: str
+    """As the study writes it."""
+    sha256: str
+    data: dict[str, str]
+    """The hash of each file that it reads, by its path from the spec."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    spec: str
+    description: str
+    design: Design
+    elasticities: bool
+    trade_offs: list[list[str]]
+    shards: int
+
+
+@dataclass(frozen=True)
+class Task:
+    stage: str
+    name: str
+    key: str
+    files: tuple[str, ...] = ()
+    """What it may write in the result folder."""
+
+    @property
+    def label(self) -> str:
+        return _LABELS[self.stage].format(self.name)
+
+
+@dataclass(frozen=True)
+class Plan:
+    path: str
+    """The study's absolute path. No key depends on it."""
+    sha256: str
+    name: str
+    description: str
+    seed: int
+    product: str
+    versions: dict[str, str]
+    request: str
+    """A hash of the options and the software that it was made with."""
+    specs: dict[str, SpecFile]
+    experiments: dict[str, Experiment]
+
+    def as_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> Plan:
+        fields = json.loads(text)
+        fields["specs"] = {name: SpecFile(**spec) for name, spec in fields["specs"].items()}
+        fields["experiments"] = {
+            name: Experiment(**each | {"design": Design(**each["design"])})
+            for name, each in fields["experiments"].items()
+        }
+        return cls(**fields)
+
+    def spec_path(self, name: str) -> Path:
+        return Path(self.path).parent / self.specs[name].path
+
+    def changed_inputs(self, name: str) -> list[Path]:
+        """Those of a spec's files that are no longer as they were planned."""
+        path, spec = self.spec_path(name), self.specs[name]
+        hashes = {path: spec.sha256} | {path.parent / file: sha256 for file, sha256 in spec.data.items()}
+        return [file for file, sha256 in hashes.items() if file_hash(file) != sha256]
+
+    @cached_property
+    def tasks(self) -> dict[tuple[str, str], Task]:
+        tasks: dict[tuple[str, str], Task] = {}
+
+        def add(stage: str, name: str, files: list[str], *depends: object) -> str:
+            tasks[stage, name] = Task(stage, name, digest(stage, json.dumps(depends))[:20], tuple(files))
+            return tasks[stage, name].key
+
+        # Editing the report's code must not repeat a long evaluation.
+        numerics, everything = folder_digest(_WORKFLOWS / "experiments"), folder_digest(_WORKFLOWS)
+        for name, spec in self.specs.items():
+            source = Path(spec.path).name, spec.sha256
+            module = add("compile", name, [f"_specs/{name}/model.py"], source, self.product, self.versions)
+            add("audit", name, [f"_specs/{name}/audit.html"], module, spec.data, self.seed)
+        for name, each in self.experiments.items():
+            depends = tasks["audit", each.spec].key, numerics, asdict(each.design)
+            keys = [add("tables", name, _tables(name, "results", "samples", "sensitivity"), depends)]
+            if each.elasticities:
+                keys.append(add("elasticities", name, _tables(name, "elasticities"), depends))
+            add("section", name, [], keys, everything, each.spec, each.description, each.trade_offs)
+        add("report", "study", [REPORT, MANIFEST], [task.key for task in tasks.values()], self.sha256, self.path)
+        return tasks
+
+
+def _tables(experiment: str, *names: str) -> list[str]:
+    return [f"{experiment}/{name}{suffix}" for name in names for suffix in (".csv", ".parquet")]

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
+import mpmath
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 from sympy.functions.elementary.piecewise import ExprCondPair
@@ -152,9 +153,18 @@ class Annuity(Special):
 
     @classmethod
     def eval(cls, rate: sp.Expr, years: sp.Expr) -> Any:
-        if rate.is_Rational and years.is_Integer and rate > -1 and abs(years) * rate.q.bit_length() < 4000:
-            return (1 - (1 + rate) ** -years) / rate if rate else years
-        return years if rate == 0 else None
+        if rate == 0:
+            return years
+        if not (rate.is_number and years.is_number and rate.is_real and years.is_real):
+            return None
+        if rate <= -1:
+            return sp.nan
+        if rate.is_Rational and years.is_Integer and abs(years) * (rate.p + 2 * rate.q).bit_length() < 4000:
+            return (1 - (1 + rate) ** -years) / rate
+        with mpmath.workdps(60):  # The exact power would be too long to hold.
+            r, n = (mpmath.mpf(value.evalf(60)) for value in (rate, years))
+            growth = -n * mpmath.log1p(r)
+            return sp.Rational(str(-mpmath.expm1(max(growth, -1000)) / r)) if growth < 1000 else sp.oo
 
     def definition(self) -> sp.Expr:
         rate, years = self.args

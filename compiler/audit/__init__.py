@@ -110,7 +110,7 @@ class _Auditor:
     def _meaning(self, symbol: Any) -> str:
         named = self.compiled.scope.named[symbol]
         if not named.is_parameter:
-            return "output of another analysis"
+            return named.description or "output of another analysis"
         entry = self.compiled.scope.spec.declarations[symbol.name].entry
         return (named.description or "parameter") + (f" (source: {entry.source})" if entry and entry.source else "")
 

@@ -56,7 +56,7 @@ class Paper:
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """What an output is listed along. Its values are 0 or more, and the emitted function takes any others."""
+    """What an output is listed along. The emitted function takes other values too."""
 
     symbol: sp.Symbol
     values: tuple[sp.Expr, ...]
@@ -65,6 +65,8 @@ class Axis:
     single: bool = False
     start: sp.Symbol | None = None
     """For outputs over intervals: stands for the value before, or for 0."""
+    signed: bool = False
+    """Whether its values may be negative."""
 
     def at_index(self, index: int) -> dict[sp.Symbol, sp.Expr]:
         index %= len(self.values)

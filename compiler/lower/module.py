@@ -190,7 +190,7 @@ def _axis_rules(axis: Axis, along: list[sp.Symbol]) -> list[Rule]:
     rules = [
         Rule(s >= 0, axis.at, f"{s.name} must be 0 or more, but is {{}}", (s,))
         for s in along
-        if (s >= 0) is not sp.true
+        if (s >= 0) is not sp.true and not axis.signed
     ]
     if axis.start in along:
         cause = "an interval cannot end before it starts, but runs from {} to {}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,6 @@ from resilspec.runtime.kernels import Floats, kernel
 class Chain:
     """The states that a chain keeps returning to. The others have no share in the long run."""
 
-    states: tuple[str, ...]
     columns: tuple[Floats, ...]
     """The value of each variable, in each state."""
     transitions: Floats
@@ -32,7 +32,23 @@ def chain(
     transitions = transitions[np.ix_(kept, kept)]
     transitions /= transitions.sum(axis=1, keepdims=True)
     column = np.array(values, dtype=float)[kept]
-    return Chain(tuple(states[i] for i in kept), (column,), transitions, stationary(transitions))
+    return Chain((column,), transitions, stationary(transitions))
+
+
+@kernel
+def independent(values: tuple[float, ...], probabilities: tuple[float, ...]) -> Chain:
+    """Independent draws, as a chain whose rows are all alike."""
+    law = np.array(probabilities, dtype=float)
+    column, law = np.array(values, dtype=float)[law > 0], law[law > 0] / law.sum()
+    return Chain((column,), np.broadcast_to(law, (law.size, law.size)), law)
+
+
+@kernel
+def together(chains: tuple[Chain, ...]) -> Chain:
+    """Chains that run independently of one another, as one."""
+    indices = np.indices([chain.law.size for chain in chains]).reshape(len(chains), -1)
+    columns = tuple(chain.columns[0][index] for chain, index in zip(chains, indices, strict=True))
+    return Chain(columns, reduce(np.kron, [c.transitions for c in chains]), reduce(np.kron, [c.law for c in chains]))
 
 
 def closed_class(name: str, place: Place, states: tuple[str, ...], moves: NDArray[np.bool_]) -> NDArray[np.intp]:
@@ -63,3 +79,20 @@ def stationary(transitions: Floats) -> Floats:
         law[state] = arriving
         law /= law.sum()  # As it goes, since the ratios of a long chain may pass the range of a float.
     return law
+
+
+def absorbed(within: Floats, leaving: Floats, gains: Floats) -> Floats:
+    """Solves x = within x + gains, where each row of `within` lacks `leaving` of 1. The same reduction, by halves."""
+    half = len(within) // 2
+    if not half:
+        return gains / leaving[:, None]
+    onward, count = within[:half, half:], len(within) - half
+    sides = np.column_stack([onward, leaving[:half], gains[:half]])
+    first = absorbed(within[:half, :half], leaving[:half] + onward.sum(axis=1), sides)
+    through = within[half:, :half] @ first
+    rest = absorbed(
+        within[half:, half:] + through[:, :count],
+        leaving[half:] + through[:, count],
+        gains[half:] + through[:, count + 1 :],
+    )
+    return np.vstack([first[:, count + 1 :] + first[:, :count] @ rest, rest])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -10,13 +11,14 @@ from resilspec.runtime.charts import Layer, Plot
 from resilspec.runtime.kernels import Floats
 from resilspec.runtime.records.steps import Steps
 from resilspec.runtime.rrv.criterion import Criterion
+from resilspec.runtime.rrv.markov import Passage
 from resilspec.runtime.rrv.scan import Scan, Tally
 from resilspec.runtime.rrv.stays import Indices, Stays
 
 _BINS = 1000
 """A longer record is drawn by the lowest and the highest value in each of this many parts."""
 _BARS = 60
-_LENGTHS_TITLE = "Lengths of the stays in failure"
+_WIDEST_CLASS = 10**8
 
 
 def shaded_record(steps: Steps, criterion: Criterion, y_label: str, drawn: tuple[int, ...]) -> Plot | None:
@@ -80,7 +82,30 @@ def counted_lengths(tally: Tally) -> Plot | None:
         return None
     lengths, counts = np.array(list(tally.lengths.items())).T
     width = -(-int(lengths.max()) // _BARS)
-    heights = np.bincount((lengths - 1) // width, counts).astype(float)
-    middles = np.arange(heights.size) * width + (width + 1) / 2
+    return _bars(1, width, np.bincount((lengths - 1) // width, counts).astype(float), "stays")
+
+
+def expected_lengths(stays: Passage, criterion: Criterion) -> Plot | None:
+    """The law of the length of a stay that counts, as far as holds 99% of them."""
+    least = criterion.min_steps
+    alive = stays.entering @ np.linalg.matrix_power(stays.within, least - 1)
+    if not alive.sum():
+        return None
+    width, onward = 1, stays.within
+    while True:
+        lasting = np.array(
+            [state.sum() for state in accumulate([onward] * _BARS, np.matmul, initial=alive / alive.sum())]
+        )
+        if lasting[-1] < 0.01:
+            break
+        if width > _WIDEST_CLASS:
+            return None
+        width, onward = 2 * width, onward @ onward
+    shares = -np.diff(lasting)[lasting[:-1] > 1e-3]
+    return _bars(least, width, shares, "probability")
+
+
+def _bars(shortest: int, width: int, heights: Floats, y_label: str) -> Plot:
+    middles = shortest + np.arange(heights.size) * width + (width - 1) / 2
     label = "length (steps)" if width == 1 else f"length (steps, in classes of {width:,})"
-    return Plot(_LENGTHS_TITLE, label, "stays", (Layer("", middles, heights, "bars"),))
+    return Plot("Lengths of the stays in failure", label, y_label, (Layer("", middles, heights, "bars"),))

@@ -11,7 +11,7 @@ from resilspec.compiler.derive import checks
 from resilspec.compiler.derive.derivation import Notation, Output, Step, equation
 from resilspec.compiler.derive.evidence import Point, Reference
 from resilspec.compiler.derive.rrv import definitions as d
-from resilspec.compiler.derive.rrv.question import HASHIMOTO, OBSERVED, Question, sustainability
+from resilspec.compiler.derive.rrv.question import HASHIMOTO, OBSERVED, Question, picked, sustainability
 from resilspec.compiler.nodes import call, field, own_symbol
 from resilspec.runtime.rrv import scan
 
@@ -51,16 +51,12 @@ def outputs(
         if name == "sustainability_index":
             parts = (field(tally, part) for part in ("reliability", "resiliency", "vulnerability"))
             value, error = sustainability(*parts, question.scale), call(scan.index_error, tally, question.scale)
-        reference = _reference(name, expected, method, points) if expected else None
+        reference = Reference(method, picked(expected, name), 1e-11, points) if expected else None
         error = error if simulated and name not in OBSERVED else None
         found.append(
             question.output(name, value, written=_WRITTEN.get(name, ""), standard_error=error, reference=reference)
         )
     return found
-
-
-def _reference(name: str, expected: Callable[[Point], Mapping[str, Any]], method: str, points: int) -> Reference:
-    return Reference(method, lambda point: expected(point)[name], 1e-11, points)
 
 
 def notation(question: Question, tally: sp.Expr) -> list[Notation]:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 import sympy as sp
 
 from resilspec.compiler.derive import checks
 from resilspec.compiler.derive.derivation import Check, Notation, Step, equation
+from resilspec.compiler.derive.evidence import Point, Within
 from resilspec.compiler.derive.rrv.question import HASHIMOTO, Question, sustainability
 from resilspec.compiler.nodes import own_symbol
 
@@ -16,6 +18,14 @@ DURATION, MEAN, CLEAR, INDEX = map(own_symbol, ("T_F", r"\bar{s}", "P_H", "I"))
 LEAST, HORIZON = (own_symbol(name, integer=True, positive=True) for name in ("m", "H"))
 SCALE = own_symbol("s_0", positive=True)
 RESILIENCY = RHO / (1 - ALPHA)
+_OUTPUTS = {
+    ALPHA: "reliability",
+    RHO: "failure_entry_probability",
+    GAMMA: "resiliency",
+    NU: "vulnerability",
+    MEAN: "mean_severity",
+    CLEAR: "no_failure_probability",
+}
 
 
 def notation(question: Question) -> list[Notation]:
@@ -81,4 +91,31 @@ def follows(known: Mapping[sp.Symbol, sp.Expr]) -> Check:
     return checks.proof(
         "with these in the definitions, the difference of the two sides reduces to 0",
         lambda step: [defined[stated.lhs].xreplace(dict(known)) - stated.rhs for stated in step.equations],
+    )
+
+
+def agrees(
+    expected: Callable[[Point], Mapping[str, Any]], known: Mapping[sp.Symbol, sp.Expr] | None = None, digits: int = 20
+) -> Check:
+    """For a step that states measures in closed form. An equation may use the left sides of those before it."""
+
+    def sides(step: Step, point: Point) -> Iterator[tuple[Any, Any]]:
+        stated, wanted = dict(known or {}), expected(point)
+        for left, right in (e.args for e in step.equations):
+            stated[left] = right.xreplace(stated)
+            if (value := wanted.get(_OUTPUTS.get(left, ""))) is not None:
+                yield point.number(stated[left]), value.value if isinstance(value, Within) else value
+
+    return checks.sampled("compared with an evaluation of the definitions", sides, digits)
+
+
+def horizon_of_long_stays(error: sp.Expr | None = None) -> Step:
+    first, moves, ones = (sp.Symbol(rf"\mathbf{{{name}}}", commutative=False) for name in "xM1")
+    return Step(
+        "No failure over the horizon",
+        "H steps meet a stay of m or more exactly when they, with m - 1 more on either side, hold m failed steps in a "
+        "row. Pair each failed state with the age of its stay, from 1 to m - 1. M holds the moves among these pairs and "
+        "the satisfactory states, and x is the law of the first step.",
+        (equation(CLEAR, first * moves ** (HORIZON + 2 * LEAST - 3) * ones),),
+        checks.numerical("matrix powers, with no subtraction of probabilities", error),
     )

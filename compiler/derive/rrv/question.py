@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
 
 from resilspec.compiler.derive.derivation import Output
+from resilspec.compiler.derive.evidence import NotApplicable, Point
 from resilspec.compiler.nodes import body, call
 from resilspec.compiler.read.units import ONE, Unit
 from resilspec.compiler.resolve.quantities import Quantity
@@ -89,9 +90,11 @@ class Question:
         return Output(name, _DESCRIPTIONS[name], value, unit, kind="count" if name in _COUNTS else "number", **details)
 
 
-def asked(scope: Scope, entry: Rrv, failure: Quantity, severity: Quantity | None) -> Question:
+def asked(
+    scope: Scope, entry: Rrv, failure: Quantity, severity: Quantity | None, longest: int = LONGEST_MIN_STEPS
+) -> Question:
     """Reads the keys that every source shares. The caller settles the scope."""
-    least = scope.count(entry.min_steps, "'min_steps'", 1, LONGEST_MIN_STEPS) if entry.min_steps else sp.S.One
+    least = scope.count(entry.min_steps, "'min_steps'", 1, longest) if entry.min_steps else sp.S.One
     horizon = scope.count(entry.horizon_steps, "'horizon_steps'", 1, LONGEST_HORIZON) if entry.horizon_steps else None
     unit, scale = severity.unit if severity else ONE, None
     if text := entry.severity_scale:
@@ -104,3 +107,34 @@ def asked(scope: Scope, entry: Rrv, failure: Quantity, severity: Quantity | None
 def sustainability(reliability: Any, resiliency: Any, vulnerability: Any, scale: Any) -> Any:
     """The index of Loucks (1997), for symbols or numbers."""
     return reliability * resiliency * (1 - vulnerability / scale)
+
+
+def from_shares(satisfactory: Any, failed: Any, stays: Any, total: Any = 1) -> dict[str, sp.Expr]:
+    """The measures that need no severity, from shares of the steps or anything in proportion to them."""
+    return {
+        "reliability": satisfactory / total,
+        "failure_probability": failed / total,
+        "failure_entry_probability": stays / total,
+        "resiliency": quotient(stays, failed),
+        "mean_failure_duration": quotient(failed, stays),
+    }
+
+
+def quotient(above: sp.Expr, below: sp.Expr) -> sp.Expr:
+    """Undefined where the divisor is 0, even if SymPy could cancel it."""
+    return (
+        sp.nan
+        if below == 0
+        else sp.Piecewise((above / below, sp.Gt(below, 0, evaluate=below.is_number)), (sp.nan, True))
+    )
+
+
+def picked(expected: Callable[[Point], Mapping[str, Any]], name: str) -> Callable[[Point], Any]:
+    """One output's reference, from a function that gives all those that it can."""
+
+    def value(point: Point) -> Any:
+        if name not in expected(point):
+            raise NotApplicable
+        return expected(point)[name]
+
+    return value

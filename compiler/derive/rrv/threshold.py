@@ -1,0 +1,78 @@
+"""Failure sets that are one side of a threshold, whose probability is a tail of the distribution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from resilspec.compiler.nodes import call, field
+from resilspec.compiler.resolve.distributions import Law
+from resilspec.runtime.rrv import scores
+
+_STABLE_AS_WRITTEN = ("normal", "lognormal", "uniform", "exponential", "weibull", "gumbel")
+_LARGEST_EXPANDED = 100
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """The failure set is slope (x - level) < 0."""
+
+    law: Law
+    level: sp.Expr
+    slope: sp.Expr
+    when_flat: sp.Basic
+    """The condition if the slope is 0."""
+
+    def shares(self, evaluated: bool) -> tuple[sp.Expr, sp.Expr]:
+        """The chances of a satisfactory and of a failed step: as closed forms, or as they are evaluated."""
+        below, above = self._tails(evaluated)
+        flat = sp.Piecewise((1, self.when_flat), (0, True)) if self.slope.free_symbols else sp.S.Zero
+        return self._by_slope(above, below, 1 - flat), self._by_slope(below, above, flat)
+
+    def _by_slope(self, rising: Any, falling: Any, flat: Any) -> sp.Expr:
+        return sp.Piecewise((rising, self.slope > 0), (falling, self.slope < 0), (flat, True))
+
+    def _tails(self, evaluated: bool) -> tuple[sp.Expr, sp.Expr]:
+        if evaluated and self.law.family not in _STABLE_AS_WRITTEN:
+            both = call(scores.tails, self.law.node, self.level)
+            return field(both, 0), field(both, 1)
+        formulas, x = self.law.formulas, self.level
+        under, over = (sp.false if end.is_infinite else beyond for end, beyond in self._outside())
+        below = sp.Piecewise((0, under), (1, over), (formulas.cdf(x), True))
+        return below, sp.Piecewise((1, under), (0, over), (formulas.sf(x), True))
+
+    def _outside(self) -> list[tuple[sp.Expr, sp.Basic]]:
+        formulas = self.law.formulas
+        if self.law.family == "gev":
+            location, scale, xi = self.law.parameters
+            past = 1 + xi * (self.level - location) / scale <= 0
+            return [(xi, past & (xi > 0)), (xi, past & (xi < 0))]
+        return [(formulas.low, self.level <= formulas.low), (formulas.high, self.level >= formulas.high)]
+
+    @property
+    def limits(self) -> tuple[sp.Expr, sp.Expr] | None:
+        """The failed values that can occur, if the side does not depend on parameters."""
+        if self.slope.free_symbols:
+            return None
+        low, high = self.law.formulas.low, self.law.formulas.high
+        inside = sp.Min(sp.Max(self.level, low), high) if self.law.family != "gev" else self.level
+        return (low, inside) if self.slope > 0 else (inside, high)
+
+
+def slope_of(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
+    """If the expression is a straight line in the variable."""
+    if sp.count_ops(expression) > _LARGEST_EXPANDED or not expression.is_polynomial(variable):
+        return None
+    slope = expression.diff(variable)
+    return None if slope == 0 or slope.has(variable) else slope
+
+
+def threshold(condition: sp.Basic, variable: sp.Symbol, law: Law) -> Threshold | None:
+    if law.family == "discrete" or not isinstance(condition, sp.Lt | sp.Le | sp.Gt | sp.Ge):
+        return None
+    margin = condition.lts - condition.gts
+    if (slope := slope_of(margin, variable)) is None:
+        return None
+    return Threshold(law, -margin.xreplace({variable: 0}) / slope, slope, condition.xreplace({variable: sp.S.Zero}))

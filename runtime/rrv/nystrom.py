@@ -1,0 +1,117 @@
+"""The steps of an autoregressive normal score, on Gauss-Legendre nodes (Nyström's method)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from resilspec.runtime.kernels import Floats
+from resilspec.runtime.probability.line import Intervals, mass
+from resilspec.runtime.probability.quadrature import density
+from resilspec.runtime.rrv.chain import absorbed
+
+ORDERS = (16, 12)
+"""Nodes in a panel: for a result, and for the second result that estimates its error."""
+_PANEL_IN_SPREADS = 4
+_LEAST_PLAIN_EXIT = 1e-4
+
+_rule = cache(np.polynomial.legendre.leggauss)
+
+
+@dataclass(frozen=True)
+class Stepper:
+    correlation: float
+    order: int = ORDERS[0]
+
+    @property
+    def spread(self) -> float:
+        return math.sqrt((1 - self.correlation) * (1 + self.correlation))
+
+    def chance(self, z: Floats, target: Intervals) -> Floats:
+        """That the step after each score lands in the target."""
+        low, high = ((end - self.correlation * z[:, None]) / self.spread for end in (target.low, target.high))
+        found: Floats = mass(low, high).sum(axis=1)
+        return found
+
+    def nodes(self, parts: Iterable[tuple[float, float]], graded: bool = False) -> tuple[Floats, Floats]:
+        """Nodes and weights. Graded panels shrink toward the ends, against which unlikely paths press."""
+        starts, ends, width = [np.zeros(0)], [np.zeros(0)], _PANEL_IN_SPREADS * self.spread
+        for low, high in parts:
+            edges = np.linspace(low, high, math.ceil((high - low) / width) + 1)
+            for end, inward in ((low, 1), (high, -1)) if graded and low < high else ():
+                finest, first = 6 * (1 + self.correlation) / max(abs(end), 1.0), min(width, high - low) / 2
+                if inward * end > 0 and finest < first:
+                    edges = np.append(edges, end + inward * first * 0.5 ** np.arange(math.log2(first / finest)))
+            edges = np.unique(edges)
+            starts.append(edges[:-1])
+            ends.append(edges[1:])
+        start, end, (points, weights) = np.concatenate(starts), np.concatenate(ends), _rule(self.order)
+        half = (end - start)[:, None] / 2
+        return (start[:, None] + half * (1 + points)).ravel(), (half * weights).ravel()
+
+    def moves(self, z: Floats, nodes: Floats, weights: Floats) -> Floats:
+        """The chance of going from each score to each node."""
+        distance = np.abs(nodes - self.correlation * z[:, None]) / self.spread
+        # Products of numbers near the least float are very slow, and add nothing.
+        found: Floats = np.where(distance < 26, density(np.minimum(distance, 26)), 0.0) * (weights / self.spread)
+        return found
+
+
+class Runs:
+    """Runs of steps that keep within some intervals, and then end in the satisfactory set.
+
+    The process looks the same backward, so a step's past and its future are two independent runs of this kind.
+    """
+
+    def __init__(self, stepper: Stepper, inside: Intervals, satisfactory: Intervals, least: int) -> None:
+        self._stepper, self._satisfactory = stepper, satisfactory
+        self._nodes, self._weights = stepper.nodes(inside, graded=least > 1)
+        within, ending = (
+            stepper.moves(self._nodes, self._nodes, self._weights),
+            stepper.chance(self._nodes, satisfactory),
+        )
+        pair = np.column_stack([ending, _eventually(within, stepper.chance(self._nodes, inside.complement()), ending)])
+        exactly = []
+        for _ in range(least - 2):
+            exactly.append(pair[:, 0])
+            pair = within @ pair
+        self._ends = np.column_stack([*exactly, pair[:, 1]])
+        self._least = least
+
+    def lengths(self, z: Floats) -> Floats:
+        """For each score, the chance of a run of 0, 1, ... steps after it; last, that of `least` - 1 or more."""
+        at_once = self._stepper.chance(z, self._satisfactory)[:, None]
+        later = self._stepper.moves(z, self._nodes, self._weights) @ self._ends
+        found: Floats = at_once + later if self._least == 1 else np.hstack([at_once, later])
+        return found
+
+
+def lasting(lengths: Floats) -> Floats:
+    """The chance that the runs before and after a step make a stay long enough to count."""
+    found: Floats = (lengths * lengths[:, ::-1].cumsum(axis=1)).sum(axis=1)
+    return found
+
+
+def brief(lengths: Floats) -> Floats:
+    """The chance that they do not."""
+    found: Floats = (lengths[:, :-1] * lengths[:, :-1].cumsum(axis=1)[:, ::-1]).sum(axis=1)
+    return found
+
+
+def _eventually(within: Floats, leaving: Floats, ending: Floats) -> Floats:
+    if not leaving.size:
+        return ending
+    system = -within
+    np.fill_diagonal(system, 0.0)
+    np.fill_diagonal(system, leaving - system.sum(axis=1))
+    try:
+        found, durations = np.linalg.solve(system, np.column_stack([ending, np.ones(leaving.size)])).T
+        if durations.min() > 0 and durations.max() * _LEAST_PLAIN_EXIT < 1:
+            return np.asarray(found)
+    except np.linalg.LinAlgError:
+        pass
+    return absorbed(within, leaving, ending[:, None])[:, 0]  # Slower, but long runs cost it no digits.

@@ -3,11 +3,13 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 
+FLOOD = Path(__file__).parents[1] / "specs" / "flood_repair.yaml"
 _SECONDS_EACH = 2.0
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 40
 

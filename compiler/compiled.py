@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 EMITTED_MARK = "# Emitted by resilspec."
 _PLAIN_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
-_SPEC_LINE = re.compile(r"^SPEC = Source\(.*\)$", re.MULTILINE)
+_SPEC_LINE = re.compile(r"(?<=\n\n)SPEC = Source\(.*\)(?=\n\nPARAMETERS)")
 
 
 def product_digest() -> str:

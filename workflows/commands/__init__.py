@@ -24,11 +24,14 @@ def print_warnings(problems: Iterable[Problem]) -> None:
 
 def check_replaceable(path: Path, mark: str) -> None:
     """Only a file that resilspec wrote, and so has its mark near the top, may be overwritten."""
-    if path.exists():
+    if not path.exists():
+        return
+    if path.is_file():
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
-        if not path.is_file() or (head and mark.encode() not in head):
-            raise InputError(None, f"{path}: resilspec did not write this file, so it will not overwrite it")
+        if not head or mark.encode() in head:
+            return
+    raise InputError(None, f"{path}: resilspec did not write this file, so it will not overwrite it")
 
 
 def write_own(path: Path, content: str, mark: str) -> None:

@@ -7,6 +7,7 @@ switches from one branch to another. It is cut there, so that every piece is smo
 from __future__ import annotations
 
 import math
+from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -16,7 +17,7 @@ from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.kernels import Expression, Floats
 from resilspec.runtime.probability.line import crossings
 from resilspec.runtime.probability.quadrature import Indices, Integral, density, integrals
-from resilspec.runtime.session import warn
+from resilspec.runtime.session import joined, warn
 
 _GRID = np.concatenate([[0, 1e-9, 1e-6, 1e-4, 1e-3], np.linspace(0, 1, 129)[1:-1], 1 - np.array([1e-3, 1e-6, 0])])
 _SETS_AT_ONCE = 256
@@ -59,7 +60,22 @@ class _Family:
         return owner[kept], low[kept], high[kept]
 
 
-def _for_each_set(curve: Expression, place: Place, measure: Callable[[_Family], tuple[Floats, Floats]]) -> Integral:
+_Measure = Callable[[_Family], tuple[Floats, Floats]]
+
+
+def _shared(curve: Expression, place: Place, measure: _Measure) -> Integral:
+    """The outputs of an evaluation need the same few results, so the session keeps the last for each curve."""
+    with joined() as running:
+        kept = running.results.setdefault((curve.function, measure), OrderedDict())
+        key = tuple((np.shape(c), np.asarray(c).tobytes()) for c in curve.constants)
+        if key not in kept:
+            kept.clear()
+            kept[key] = _for_each_set(curve, place, measure)
+        found: Integral = kept[key]
+        return found
+
+
+def _for_each_set(curve: Expression, place: Place, measure: _Measure) -> Integral:
     shape = np.broadcast_shapes(*map(np.shape, curve.constants))
     flat = [np.broadcast_to(c, shape).ravel() if np.ndim(c) else np.asarray(c) for c in curve.constants]
     found = np.empty((2, math.prod(shape)))
@@ -74,7 +90,7 @@ def _for_each_set(curve: Expression, place: Place, measure: Callable[[_Family], 
 
 
 def mean(curve: Expression, place: Place) -> Integral:
-    return _for_each_set(curve, place, _means)
+    return _shared(curve, place, _means)
 
 
 def _means(family: _Family) -> tuple[Floats, Floats]:
@@ -94,7 +110,7 @@ def _means(family: _Family) -> tuple[Floats, Floats]:
 
 
 def lowest(curve: Expression, place: Place) -> Integral:
-    return _for_each_set(curve, place, _lowest)
+    return _shared(curve, place, _lowest)
 
 
 def _lowest(family: _Family) -> tuple[Floats, Floats]:

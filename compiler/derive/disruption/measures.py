@@ -17,7 +17,7 @@ from resilspec.compiler.derive.performance.branches import put
 from resilspec.compiler.derive.performance.estimate import Estimate
 from resilspec.compiler.derive.performance.integrator import Integrator
 from resilspec.compiler.derive.performance.outputs import ROUNDING, TIME, output
-from resilspec.compiler.derive.performance.steps import AYYUB
+from resilspec.compiler.derive.performance.steps import AYYUB, Total
 from resilspec.compiler.nodes import own_symbol
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import ONE, Unit
@@ -27,6 +27,15 @@ from resilspec.compiler.resolve.scope import Scope
 BASELINE, PERFORMANCE = sp.Function("Q"), sp.Function("P")
 INCIDENT, FAILING, RECOVERING = own_symbol("T_i"), own_symbol(r"\Delta T_f"), own_symbol(r"\Delta T_r")
 KEPT, FULL, LOST = (own_symbol("A_f"), own_symbol("A_r")), (own_symbol("B_f"), own_symbol("B_r")), own_symbol("L")
+_WRITTEN = {
+    "resilience": "(T_i + F dT_f + R dT_r) / (T_i + dT_f + dT_r), with F and R the failure and recovery ratios",
+    "failure_ratio": "integral of performance / integral of baseline, over the failure",
+    "recovery_ratio": "integral of performance / integral of baseline, over the recovery",
+    "lost_performance": "integral of (baseline - performance), over the disruption",
+    "mean_performance": "integral of performance / integral of baseline, over the disruption",
+    "robustness": "performance / baseline, at the lowest",
+    "rapidity": "fraction regained / recovery time",
+}
 _UNDEFINED, _NOTHING = Estimate.exact(sp.nan), Estimate.exact(sp.S.Zero)
 
 
@@ -70,6 +79,14 @@ class Course:
     paper: Callable[[], tuple[Paper, tuple[Step, ...]]]
     """What comes before the measures' definitions, and the steps after them."""
     chart: sp.Expr
+
+
+def totals(phase: int, areas: Areas, facts: Callable[[Point], Facts]) -> list[Total]:
+    """The areas under the performance and under the baseline."""
+    return [
+        (KEPT[phase], areas.kept, lambda point: facts(point).kept[phase]),
+        (FULL[phase], areas.full, lambda point: facts(point).full[phase]),
+    ]
 
 
 def baseline_of(scope: Scope, text: Text) -> Quantity:
@@ -120,7 +137,10 @@ def derivation(title: str, course: Course, integrator: Integrator) -> Derivation
     def reference(name: str) -> Reference:
         return course.reference(lambda point: defined(point)[name])
 
-    outputs = (output(name, *rest, integrator, reference=reference(name)) for name, rest in measures.items())
+    outputs = (
+        output(name, *rest, integrator, reference=reference(name), written=_WRITTEN[name])
+        for name, rest in measures.items()
+    )
     return Derivation(title, tuple(outputs), lambda: _paper(course), (course.chart,))
 
 
@@ -157,6 +177,11 @@ def _paper(course: Course) -> Paper:
         Notation(full, "baseline: performance without the disruption", unit=course.unit),
         Notation(level, "performance", unit=course.unit),
         *opening.notation,
+        *(
+            Notation(symbol, f"area under the {curve} during the {phase}", unit=area)
+            for curve, symbols in (("performance", KEPT), ("baseline", FULL))
+            for phase, symbol in zip(("failure", "recovery"), symbols, strict=True)
+        ),
         Notation(LOST, "lost performance", unit=area),
         Notation(f, "failure ratio"),
         Notation(r, "recovery ratio"),

@@ -53,16 +53,16 @@ def course(scope: Scope, entry: Disruption, performance: Quantity, incident: sp.
         )
         stated = (equation(measures.BASELINE(TIME), baseline.expr), level)
         opening = (*steps.curve_steps(curve), Step("Performance", rule, stated, checks.definition))
-        sums = [(measures.LOST, failure.lost + recovery.lost, lambda p: facts(p).lost)]
+        sums: list[steps.Total] = [(measures.LOST, failure.lost + recovery.lost, lambda p: facts(p).lost)]
         for i, areas in enumerate((failure, recovery)):
-            if areas.duration != 0:
-                sums.append((measures.KEPT[i], areas.kept, lambda p, i=i: facts(p).kept[i]))  # type: ignore[misc]
-                sums.append((measures.FULL[i], areas.full, lambda p, i=i: facts(p).full[i]))  # type: ignore[misc]
-        total = steps.sum_step("Add up the segments", "Each area is the sum of its segments' integrals.", sums)
-        closing = [*steps.mean_steps(integrator.means.values()), total]
+            sums += measures.totals(i, areas, facts) if areas.duration != 0 else []
+        means, rule = integrator.means.values(), "Each area is the sum of its segments' integrals."
+        closing = [*steps.mean_steps(means), steps.sum_step("Add up the segments", rule, sums, means)]
         if lowest.error != 0:
             search = checks.numerical("a grid on each smooth piece, refined around its lowest point", lowest.error)
-            closing.append(Step("The lowest level", "The robustness is the least value of q.", (), search))
+            closing.append(
+                Step("The lowest level", "The robustness is the least value of q, found by search.", (), search)
+            )
         assumptions = ("There is one incident, and nothing else disturbs performance until the recovery ends.",)
         return Paper(assumptions, tuple(steps.curve_notation(time)), opening), tuple(closing)
 
@@ -133,13 +133,11 @@ def _areas(curve: Curve, integrator: Integrator, weight: Weight, phase: Phase, i
 def _lowest(curve: Curve, at: Place) -> Estimate:
     if curve.single:
         return Estimate.exact(curve.single.robustness)
-    ends = sp.Min(curve.failed_level, curve.final_level, evaluate=False)
-    if curve.duration == 0 or curve.final_level == curve.failed_level == curve.level_at(PROGRESS):
-        return Estimate.exact(ends)
+    ends = {curve.failed_level, curve.final_level}
+    if curve.duration == 0:
+        return Estimate.exact(sp.Min(*ends, evaluate=False))
     found = call(pieces.lowest, curve_body("level", curve.level_at(curve.duration * PROGRESS)), at)
-    value = (
-        sp.Min(*ends.args, field(found, "value"), evaluate=False) if isinstance(ends, sp.Min) else field(found, "value")
-    )
+    value = sp.Min(*ends, field(found, "value"), evaluate=False)
     return Estimate(value, value, field(found, "error"))
 
 

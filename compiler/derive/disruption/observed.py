@@ -55,11 +55,10 @@ def course(scope: Scope, entry: Disruption, performance: Quantity, incident: sp.
     def paper() -> tuple[Paper, tuple[Step, ...]]:
         opening, closing = _paper(height, worst, unit)
         if height.has(TIME):
-            sums = [
-                (measures.FULL[i], phases[i].full, lambda p, i=i: facts(p).full[i])  # type: ignore[misc]
-                for i in range(2)
-            ]
-            closing += (steps.sum_step("Integrate the baseline", "It is not taken as linear between rows.", sums, 13),)
+            sums, means = [measures.totals(i, phases[i], facts)[1] for i in range(2)], integrator.means.values()
+            rule = "It is integrated as it is written, not as linear between rows. Any J is left to quadrature."
+            # The phases' lengths come from the record, as floats.
+            closing += (steps.sum_step("Integrate the baseline", rule, sums, means, digits=12),)
         return opening, closing
 
     return Course(

@@ -32,7 +32,7 @@ class Estimate:
 
     def __mul__(self, factor: sp.Expr) -> Estimate:
         error = self.error * _size(factor) if self.error != 0 else self.error
-        return Estimate(self.value * factor, self.formula * factor, error)
+        return Estimate(_product(self.value, factor), _product(self.formula, factor), error)
 
     def __truediv__(self, other: Estimate) -> Estimate:
         """Undefined where the divisor is written as 0."""
@@ -47,6 +47,13 @@ class Estimate:
             (self.value, self.formula, self.error), (otherwise.value, otherwise.formula, otherwise.error), strict=True
         )
         return Estimate(*(sp.Piecewise((a, condition), (b, True)) for a, b in pairs))
+
+
+def _product(left: sp.Expr, right: sp.Expr) -> sp.Expr:
+    """SymPy would multiply a number into 1 - x, which then no longer vanishes exactly at x = 1."""
+    (first, left), (second, right) = left.as_coeff_Mul(), right.as_coeff_Mul()
+    number, rest = first * second, left * right
+    return sp.Mul(number, rest, evaluate=not rest.is_Add or number in (0, 1, -1))
 
 
 def _size(value: sp.Expr) -> sp.Expr:

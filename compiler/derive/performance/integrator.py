@@ -57,7 +57,7 @@ class Integrator:
 
         Each end has a mean of its own, so that nothing is subtracted, however near the ends are to 0 or 1.
         """
-        scale, varying = weight(segment.start + segment.duration * PROGRESS).as_independent(PROGRESS, as_Add=False)
+        scale, varying = _scaled(weight(segment.start + segment.duration * PROGRESS))
         ends = [(first, sp.S.One)] if first == last else [(first, 1 - segment.share), (last, segment.share)]
         parts = (self.mean(share, varying) * end for end, share in ends if end != 0 and share != 0)
         return Estimate.total(parts) * (scale * segment.duration)
@@ -73,7 +73,9 @@ class Integrator:
     def _mean(self, integrand: sp.Expr, factors: list[sp.Expr]) -> Mean:
         parts = branches.smooth_parts(integrand)
         if parts is None:
-            return self._numerical(integrand, "its branches meet where parameters say, or where no formula gives")
+            return self._numerical(
+                integrand, "the places where it switches branch move with the parameters, or have no simple formula"
+            )
         try:
             stretched = [(b - a, branches.put(part, {PROGRESS: a + (b - a) * PROGRESS})) for a, b, part in parts]
             closed = sp.Add(*(width * integral_of(terms_of(part)) for width, part in stretched))
@@ -150,6 +152,16 @@ class Integrator:
                     if size > _WORST_CANCELLATION * sum(abs(sum(row)) for row in rows):
                         return True
         return False
+
+
+def _scaled(weight: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """As a constant times what varies, so that segments can share their means."""
+    with suppress(Outside):
+        if len(terms := terms_of(weight)) == 1:
+            ((term, coefficient),) = terms.items()
+            return coefficient, term.expression
+    scale, varying = weight.as_independent(PROGRESS, as_Add=False)
+    return scale, varying
 
 
 def curve_body(name: str, curve: sp.Expr) -> sp.Expr:

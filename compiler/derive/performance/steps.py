@@ -26,6 +26,9 @@ SINCE = own_symbol("a")
 LEVEL = sp.Function("q")
 QUADRATURE = "adaptive Chebyshev quadrature, between the places where the integrand switches branch"
 
+Total = tuple[sp.Expr, Estimate, Callable[[Point], Any]]
+"""A symbol, what was derived for it, and its value by definition."""
+
 _MOST_SHOWN = 8
 _DIGITS = 17
 
@@ -108,21 +111,28 @@ def mean_steps(means: Iterable[Mean]) -> Iterator[Step]:
                 seconds=1.0 if used else 2.0,
             ),
         )
+    names = _names(listed)
     for obstacle in dict.fromkeys(mean.obstacle for mean in listed if mean.obstacle):
         alike = [mean for mean in listed if mean.obstacle == obstacle]
+        rest = f" The first {_MOST_SHOWN} of {len(alike)} are shown." if len(alike) > _MOST_SHOWN else ""
         yield Step(
             "Quadrature takes over",
-            f"Each integral here is evaluated numerically, because {obstacle}.",
-            tuple(_compact(mean.integrand) for mean in alike[:_MOST_SHOWN]),
+            f"Each of these is evaluated numerically, because {obstacle}.{rest}",
+            tuple(stated for mean in alike[:_MOST_SHOWN] for stated in _left_over(mean, names[mean.integrand])),
             checks.numerical(QUADRATURE, sp.Add(*(mean.found.error for mean in alike))),
         )
 
 
-def _compact(integrand: sp.Expr) -> sp.Expr:
-    """SymPy would multiply an integrand's cases out into all their combinations."""
-    if integrand.count(sp.Piecewise) < 2:
-        return _over_progress(integrand)
-    return equation(sp.Function("integrand")(PROGRESS), integrand)
+def _names(means: Iterable[Mean]) -> dict[sp.Expr, sp.Symbol]:
+    return {mean.integrand: own_symbol(f"J_{i}") for i, mean in enumerate((m for m in means if m.obstacle), 1)}
+
+
+def _left_over(mean: Mean, name: sp.Symbol) -> list[sp.Basic]:
+    if mean.integrand.count(sp.Piecewise) < 2:
+        return [equation(name, _over_progress(mean.integrand))]
+    # Under an integral sign, SymPy would multiply the cases out into all their combinations.
+    integrand = sp.Function(name.name.replace("J", "f"))(PROGRESS)
+    return [equation(name, _over_progress(integrand)), equation(integrand, mean.integrand)]
 
 
 def _integrated_sides(step: Step, point: Point) -> Iterator[tuple[Any, Any]]:
@@ -132,7 +142,7 @@ def _integrated_sides(step: Step, point: Point) -> Iterator[tuple[Any, Any]]:
 
 
 def _comparable(value: Any, stated: Any) -> tuple[Any, Any]:
-    # What has underflowed, or is quadrature's rounding about an exact 0, has no digits to compare.
+    # What has underflowed has no digits to compare.
     return (0, 0) if abs(value) + abs(stated) < 1e-290 else (value, stated)
 
 
@@ -172,27 +182,15 @@ def _special_step(kinds: set[tuple[Any, sp.Expr]]) -> Step:
     )
 
 
-def sum_step(
-    title: str, rule: str, sums: Sequence[tuple[sp.Expr, Estimate, Callable[[Point], Any]]], digits: int = _DIGITS
-) -> Step:
+def sum_step(title: str, rule: str, sums: Sequence[Total], means: Iterable[Mean], digits: int = _DIGITS) -> Step:
     """Each quantity as the sum of its segments, checked against the integral that defines it."""
-    pending = dict.fromkeys(part for _, found, _ in sums for part in sp.ordered(found.formula.atoms(Unsolved)))
-    names = {part: own_symbol(f"J_{i}") for i, part in enumerate(pending, 1)}
+    names = {Unsolved(integrand): name for integrand, name in _names(means).items()}
     equations = tuple(equation(symbol, put(found.formula, names)) for symbol, found, _ in sums)
-    if names:
-        error = sp.Add(*(found.error for _, found, _ in sums))
-        meanings = tuple(equation(name, _named(part.args[0])) for part, name in list(names.items())[:_MOST_SHOWN])
-        return Step(
-            title, f"{rule} Each J is left to quadrature.", equations + meanings, checks.numerical(QUADRATURE, error)
-        )
+    if any(found.formula.has(Unsolved) for _, found, _ in sums):
+        return Step(title, rule, equations, checks.numerical(QUADRATURE, sp.Add(*(s[1].error for s in sums))))
 
     def sides(step: Step, point: Point) -> Iterator[tuple[Any, Any]]:
         for stated, (_, _, definition) in zip(step.equations, sums, strict=True):
             yield _comparable(definition(point), point.number(stated.rhs))
 
     return Step(title, rule, equations, checks.sampled(METHOD, sides, digits, most=4))
-
-
-def _named(integrand: sp.Expr) -> sp.Expr:
-    is_short = integrand.count(sp.Piecewise) < 2
-    return _over_progress(integrand if is_short else sp.Function("integrand")(PROGRESS))

@@ -99,6 +99,7 @@ def paper(
             "Add up the segments",
             "Each integral over the profile is the sum of its segments' integrals.",
             [(lost, area, lambda p: defined(p).area()), (_LONG_RUN, long_run, lambda p: defined(p).long_run())],
+            integrator.means.values(),
         ),
     )
     assumptions = (

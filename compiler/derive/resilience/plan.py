@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from resilspec.compiler import limits
 from resilspec.compiler.derive.performance.curve import PHASES, Curve
 from resilspec.compiler.derive.performance.estimate import Estimate
 from resilspec.compiler.derive.performance.integrator import Integrator
@@ -29,7 +30,8 @@ def read_plan(scope: Scope, entry: Resilience) -> Plan:
     scope.require(rate >= 0, entry.hazard_rate.at, "the hazard rate cannot be negative, but is {}", rate)
     chance = scope.probability(entry.failure_probability, "the failure probability")
     horizon = scope.time(entry.horizon, "the horizon")
-    scope.require(horizon > 0, entry.horizon.at, "the horizon must be above 0, but is {}", horizon)
+    is_proper = sp.And(horizon > 0, horizon <= sp.Integer(10) ** limits.LARGEST_EXPONENT)
+    scope.require(is_proper, entry.horizon.at, "the horizon must be above 0 and finite, but is {}", horizon)
     profile: Profile = scope.get(entry.profile, "recovery_profiles")
     scope.settle()
     key = "its last step's level" if profile.entry.steps else "its 'recovers_to'"

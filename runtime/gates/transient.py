@@ -21,6 +21,7 @@ from resilspec.runtime.gates.tables import CELLS, Indices, Table, rows_of, table
 from resilspec.runtime.kernels import Floats, Number
 
 _MOST_PATHS = 64
+_DEPTH_PER_CUT = 12
 _INSTANT = 1e24
 """A state with a larger exit rate * time is passed in no time at all, to rounding."""
 _UNDERFLOW_EXPONENT = 750
@@ -66,14 +67,17 @@ def advanced(network: Network, rates: Table, exits: Table, initial: Table, t: Nu
     depth = len(network.levels)
     if rungs == 1:
         times = np.minimum(times, (_UNDERFLOW_EXPONENT + 8 * depth) / np.where(exits > 0, exits, np.inf).min(axis=0))
-    # The first panel is short enough for the nodes to follow the highest power of time.
-    panels = np.maximum(np.maximum(np.frexp(exits.max(axis=0) * times)[1], 0) + 1 + depth // 12, rungs)
-    rule = _gauss(10 + math.ceil(2.5 * math.sqrt(depth)))
-    step = max(1, CELLS // 4 // (max(network.size, len(rates)) * int(panels.max()) * rule[0].size))
-    blocks = [
-        _by_panels(network, rates[:, b], exits[:, b], initial[:, b], times[b], panels[b], rule)[:, : -rungs - 1 : -1]
-        for b in (slice(start, start + step) for start in range(0, count, step))
-    ]
+    # A high power of time varies too much across an octave, so a deep chain cuts each into several panels.
+    cuts = math.ceil(depth / _DEPTH_PER_CUT)
+    octaves = np.maximum(np.frexp(exits.max(axis=0) * times)[1], max(depth.bit_length() - 2, rungs - 1))
+    panels, rule = octaves * cuts + 1, _gauss(10 + math.ceil(2.3 * math.sqrt(depth / cuts)))
+    step = max(1, CELLS // 16 // (max(network.size, len(rates) // 4) * int(panels.max()) * rule[0].size))
+    blocks = []
+    for block in (slice(start, start + step) for start in range(0, count, step)):
+        back = np.arange(panels[block].max(), -1, -1)[:, None]
+        ends = np.ldexp(times[block] * 2 ** -(back % cuts / cuts), -(back // cuts)) * (back < panels[block])
+        found = _by_panels(network, rates[:, block], exits[:, block], initial[:, block], ends, rule)
+        blocks.append(found[:, ::-cuts][:, :rungs].copy())
     half = np.exp(np.tile(exits, rungs) * (t / -2))  # The whole might underflow where its product with g does not.
     masses: Table = np.concatenate(blocks, axis=2).reshape(network.size, -1) * half * half
     return masses
@@ -105,12 +109,10 @@ def _gauss(count: int) -> tuple[Floats, Floats]:
 
 
 def _by_panels(
-    network: Network, rates: Table, exits: Table, initial: Table, t: Floats, panels: Table, rule: tuple[Floats, Floats]
+    network: Network, rates: Table, exits: Table, initial: Table, ends: Floats, rule: tuple[Floats, Floats]
 ) -> Table:
     """g, by state, end of a panel and point. A point that needs fewer panels starts with empty ones."""
     nodes, integrals = rule
-    halvings = np.arange(panels.max(), -1, -1)[:, None]
-    ends = np.where(halvings < panels, np.ldexp(t, -halvings), 0.0)
     widths = np.diff(ends, axis=0)[..., None]
     times = ends[:-1, :, None] + widths * nodes
     at_ends = np.repeat(initial[:, None], len(ends), axis=1)

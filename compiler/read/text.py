@@ -1,11 +1,15 @@
 """A spec's or a study's bytes as text."""
 
 import codecs
+import re
+import unicodedata
 from pathlib import Path
 
 from resilspec.compiler import limits
 from resilspec.runtime.errors import InputError, Source
 
+_UNDECODED = "\ufffd"
+_COMMENT = re.compile(r"""(?:(?:[^"']|"[^"]*"|'[^']*')*\s)?#""")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,15 +29,16 @@ def read_source(path: str | Path) -> Source:
     if len(content) > limits.SPEC_BYTES:
         raise InputError(start, f"the file is larger than the limit of {limits.SPEC_BYTES:,} bytes")
     encoding = _encoding(content)
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            line = content[: error.start].decode(encoding, "replace").count("\n") + 1
-            raise InputError(start.source.at(line), f"this is not valid {encoding.upper()} text") from None
-        # What Windows editors write. A wrong guess can only garble descriptions or fail to match a name.
-        text = content.decode("cp1252", "replace")
-    return Source(path, text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").split("\n"))
+    # Accents are composed, since some systems store them as characters of their own.
+    text = unicodedata.normalize("NFC", content.decode(encoding, "replace"))
+    source = Source(path, text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").split("\n"))
+    for number, line in enumerate(source.lines if _UNDECODED in text else (), 1):
+        column = line.find(_UNDECODED)
+        # An old code page cannot be told from its bytes, but in a comment it does no harm.
+        if column >= 0 and not _COMMENT.match(line[:column]):
+            cause = f"this character is not valid {encoding.removesuffix('-sig').upper()}: save the file as UTF-8"
+            raise InputError(source.at(number, column + 1), cause)
+    return source
 
 
 def _encoding(content: bytes) -> str:

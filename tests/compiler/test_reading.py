@@ -19,7 +19,7 @@ analyses:
 """
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_a_spec_reads_the_same_however_it_is_saved(encoding, newline, tmp_path, model_of):
     path = tmp_path / "saved.yaml"
@@ -61,6 +61,15 @@ def test_a_spec_reads_the_same_however_it_is_saved(encoding, newline, tmp_path, 
 )
 def test_an_error_names_its_place_and_cause(old, new, wanted, refusal):
     assert wanted in refusal(CHAIN.replace(old, new))
+
+
+def test_an_old_code_page_is_refused_unless_it_is_in_comments(tmp_path):
+    path = tmp_path / "old.yaml"
+    path.write_bytes(f"# débit\nspec: 1  # m³\n{CHAIN}".encode("cp1252"))
+    assert "a.probability" in load(path).outputs
+    path.write_bytes(f"spec: 1\nname: 'no # débit'\n{CHAIN}".encode("cp1252"))
+    with pytest.raises(InputError, match=r"2:14: this character is not valid UTF-8: save the file as UTF-8"):
+        load(path)
 
 
 def test_a_list_with_no_spaces_at_all_is_a_list(model_of):

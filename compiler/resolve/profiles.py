@@ -31,6 +31,8 @@ RECOVERY_SHAPES: Mapping[str, sp.Expr] = {
 FAILURE_SHAPES: Mapping[str, sp.Expr] = {"brittle": sp.S.One, "ductile": PROGRESS, "graceful": PROGRESS**2}
 
 _UNNOTICED_JUMP = sp.Rational(1, 100)
+_SLACK = sp.Rational(1, 10**12)
+"""A shape such as 1 - cos(pi u / 2) reaches its ends only to within rounding."""
 _SAMPLES = 16
 _LIMIT_SECONDS = 1.0
 
@@ -180,14 +182,16 @@ def _shape(scope: Scope, text: Text, named: Mapping[str, sp.Expr], verb: str) ->
 
 
 def _check_shape(scope: Scope, text: Text, share: sp.Expr, meaning: str) -> None:
+    inside = []
     for i in range(1, _SAMPLES):
-        if _value_at(scope, share, sp.Rational(i, _SAMPLES)) is None:
+        if (value := _value_at(scope, share, sp.Rational(i, _SAMPLES))) is None:
             raise InputError(text.at, f"this shape has no real value at u = {i / _SAMPLES}")
+        inside.append(value)
+    least = min(inside, key=lambda value: scope.value(value) or 0)
+    scope.expect(least >= -_SLACK, text.at, f"{meaning}, but on the way this one falls to {{}}", least)
     first, last = (_end_value(scope, text, share, end) for end in (sp.S.Zero, sp.S.One))
     found = f"{meaning}, but this one goes from {{}} to {{}}"
-    # Sums such as 1 - cos(pi u / 2) reach their ends only to within rounding.
-    slack = sp.Rational(1, 10**12)
-    scope.require(sp.And(first >= -slack, first <= last + slack, last <= 1 + slack), text.at, found, first, last)
+    scope.require(sp.And(first >= -_SLACK, first <= last + _SLACK, last <= 1 + _SLACK), text.at, found, first, last)
     joined = sp.And(first <= _UNNOTICED_JUMP, last >= 1 - _UNNOTICED_JUMP)
     scope.expect(joined, text.at, f"{found}: the rest is taken as a jump", first, last)
 

@@ -23,8 +23,8 @@ _GRID = np.concatenate([[0, 1e-9, 1e-6, 1e-4, 1e-3], np.linspace(0, 1, 129)[1:-1
 _SETS_AT_ONCE = 256
 _TOLERANCE = 1e-13
 _DOUBTFUL = 1e-7
-_PANELS_A_SET = 200
-_SPARE_PANELS = 4000
+_VALUES_A_PIECE = 4000
+_SPARE_VALUES = 200_000
 _CUT_ROUNDING = 2.0**-52
 _ZOOM = np.linspace(0, 1, 33)
 _ZOOMS = 13
@@ -94,19 +94,22 @@ def mean(curve: Expression, place: Place) -> Integral:
 
 
 def _means(family: _Family) -> tuple[Floats, Floats]:
+    owner, low, high = family.pieces()
+    allowance = _SPARE_VALUES + _VALUES_A_PIECE * owner.size
+
     def unweighted(owner: Indices, u: Floats) -> Floats:
+        nonlocal allowance
+        allowance -= u.size
         # Never at an end itself, where a shape may have a limit and no value. `integrals` multiplies by the density.
         values: Floats = family.values(owner, np.clip(u, 1e-300, 1 - _CUT_ROUNDING / 2)) / density(u)
         return values[None]
 
-    owner, low, high = family.pieces()
-    panels = owner.size + _SPARE_PANELS + _PANELS_A_SET * family.count
-    found = integrals(unweighted, owner, low, high, family.count, _TOLERANCE, most_panels=panels)
+    found = integrals(unweighted, owner, low, high, family.count, _TOLERANCE, stop=lambda: allowance < 0)
     size = np.abs(family.values(owner, (low + high) / 2))
     if (found.error[0] > _DOUBTFUL * np.maximum(np.abs(found.value[0]), _DOUBTFUL)).any():
         warn(family.place, "the quadrature did not settle on a curve this rough: see the results' error estimates")
     misplaced = np.bincount(owner, 8 * _CUT_ROUNDING * size * (high - low < 1), family.count)
-    return found.value[0], found.error[0] + misplaced
+    return found.value[0], np.maximum(found.error[0], _TOLERANCE * np.abs(found.value[0])) + misplaced
 
 
 def lowest(curve: Expression, place: Place) -> Integral:

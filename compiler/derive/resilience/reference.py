@@ -13,7 +13,7 @@ from resilspec.compiler.derive.performance.outputs import ROUNDING
 from resilspec.compiler.derive.performance.reference import Followed
 from resilspec.compiler.derive.resilience.plan import Plan
 
-_LONGEST_SUM = 20_000
+_FARTHEST_PEAK = 10**7
 
 
 class Defined:
@@ -25,12 +25,15 @@ class Defined:
         self.area = cache(lambda: curve.integral(lambda _, level: 1 - level, 0, curve.duration))
         self.long_run = cache(self._long_run)
 
-    def _poisson(self, term: Callable[[int], Any], mean: Any) -> Any:
-        """The sum from 1 of the Poisson probabilities times the term."""
-        if mean > _LONGEST_SUM:
+    def _poisson(self, term: Callable[[int], Any], tilt: Any = 1) -> Any:
+        """The sum from 1 of the Poisson probabilities times the term, which shrinks as `tilt` to the count."""
+        mean = self._rate * self._horizon
+        peak = mean * abs(tilt)
+        if peak > _FARTHEST_PEAK:
             raise NotApplicable
-        chance, total = mpmath.exp(-mean), mpmath.mpf(0)
-        for count in range(1, int(mean + 15 * mpmath.sqrt(mean)) + 60):
+        first, last = max(1, int(peak - 12 * mpmath.sqrt(peak))), int(peak + 12 * mpmath.sqrt(peak)) + 60
+        chance, total = mpmath.exp(-mean) * mean ** (first - 1) / mpmath.factorial(first - 1), mpmath.mpf(0)
+        for count in range(first, last):
             chance *= mean / count
             total += chance * term(count)
         return total
@@ -40,10 +43,10 @@ class Defined:
 
     def index(self) -> Any:
         share = self._chance * self.area() / self._horizon
-        return 1 - self._poisson(lambda count: share**count, self._rate * self._horizon)
+        return 1 - self._poisson(lambda count: share**count, share)
 
     def failures(self) -> Any:
-        return self._poisson(lambda count: count * self._chance, self._rate * self._horizon)
+        return self._poisson(lambda count: count * self._chance)
 
     def _long_run(self) -> Any:
         rate, end = self._rate * self._chance, self._curve.duration

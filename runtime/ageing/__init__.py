@@ -1,0 +1,1 @@
+"""An asset whose strength changes with age, under Poisson loads."""

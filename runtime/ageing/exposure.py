@@ -1,0 +1,66 @@
+"""The inner integral: over time, of the chance that one load exceeds what remains of a given strength."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from resilspec.runtime.ageing.asset import Asset, Pieces
+from resilspec.runtime.kernels import Floats
+from resilspec.runtime.probability.quadrature import Indices, density, integrals
+
+TOLERANCE = 1e-12
+_ROUNDING = 2.0**-52
+_PANELS_AT_ONCE = 8000
+_HALVINGS = 56
+
+
+def exposure(asset: Asset, pieces: Pieces, t: float, strengths: Floats, allowed: Floats) -> Floats:
+    """Two rows: the integral for each strength, and its error. `allowed` is an error too small to matter."""
+    found = _closed(asset, pieces, t, strengths)
+    rest = np.flatnonzero(~(found[1] <= np.maximum(TOLERANCE * found[0], allowed)))
+    count = max(1, _PANELS_AT_ONCE // (pieces.low.size * (1 + asset.load.marks.size)))
+    for start in range(0, rest.size, count):
+        some = rest[start : start + count]
+        found[:, some] = _numerical(asset, pieces, t, strengths[some], allowed[some])
+    return found
+
+
+def _closed(asset: Asset, pieces: Pieces, t: float, strengths: Floats) -> Floats:
+    """With a bound on what cancellation costs. NaN where the closed form does not hold."""
+    if asset.primitive is None:
+        return np.full((2, strengths.size), np.nan)
+    start, end = (np.array(asset.primitive(age, strengths)) for age in (0.0, t))
+    value, size = end.sum(axis=0) - start.sum(axis=0), (np.abs(start) + np.abs(end)).sum(axis=0)
+    # A tail's relative error grows as its logarithm.
+    error = _ROUNDING * size * (4 + np.abs(np.log(np.clip(value / t, 1e-320, 1))))
+    levels, (lowest, highest) = np.outer(pieces.extremes, strengths), asset.load.support
+    holds = ((lowest <= levels) & (levels <= highest)).all(axis=0) & np.isfinite(size) & (value > 0)
+    return np.where(holds, [value, error], np.nan)
+
+
+def _numerical(asset: Asset, pieces: Pieces, t: float, strengths: Floats, allowed: Floats) -> Floats:
+    def chance(owner: Indices, u: Floats) -> Floats:
+        # `integrals` weighs by the normal density, which has no place here.
+        values: Floats = asset.load.above(asset.degradation(t * u) * strengths[owner]) / density(u)
+        return values[None]
+
+    found = integrals(chance, *_panels(asset, pieces, t, strengths), strengths.size, TOLERANCE, allowed / t)
+    return t * np.concatenate([found.value, found.error])
+
+
+def _panels(asset: Asset, pieces: Pieces, t: float, strengths: Floats) -> tuple[Indices, Floats, Floats]:
+    """For each strength, the pieces, cut again wherever what remains of it passes a mark of the load."""
+    shares = asset.load.marks / strengths[:, None]
+    before, after = (ends[:, None] - shares[:, None, :] for ends in (pieces.first, pieces.last))
+    owner, piece, mark = np.nonzero(before * after < 0)
+    low, high, sought = pieces.low[piece], pieces.high[piece], shares[owner, mark]
+    rises = (pieces.last > pieces.first)[piece]
+    for _ in range(_HALVINGS if owner.size else 0):
+        middle = (low + high) / 2
+        is_early = (asset.degradation(t * middle) < sought) == rises
+        low, high = np.where(is_early, middle, low), np.where(is_early, high, middle)
+    owner = np.append(owner, np.repeat(np.arange(strengths.size), pieces.low.size))
+    starts = np.append(high, np.tile(pieces.low, strengths.size))
+    order = np.lexsort((starts, owner))
+    owner, starts = owner[order], starts[order]
+    return owner, starts, np.where(np.diff(owner, append=-1) == 0, np.roll(starts, -1), 1.0)

@@ -102,6 +102,8 @@ class Units:
             return list(terms)
         leader = max(measured, key=lambda term: (not term.loose_time, term.rank))
         unit = leader.unit
+        if leader.loose_time and len(measured) < len(terms) and unit.dimension.keys() == {"time"}:
+            unit = ONE  # In 1 - t / (80 yr), it is t that gives way.
         factors = [self.factor(t.unit, unit, t.loose_time or leader.loose_time) for t in measured]
         mixed = any(t.mixed or factor not in (1, None) for t, factor in zip(measured, factors, strict=True))
         result = []

@@ -35,7 +35,9 @@ def execute(text: str, source: Source, names: dict[str, Any] | None = None) -> d
     linecache.cache[filename] = (len(text), None, text.splitlines(keepends=True), filename)
     names = {} if names is None else names
     names.update(__name__="emitted", __file__=str(source.path))
+    kept = names.get("SPEC")  # Places are among kernels' arguments, so a new source would be a new call.
     exec(compile(text, filename, "exec"), names)
+    names["SPEC"] = kept or names["SPEC"]
     names["SPEC"].path, names["SPEC"].lines = source.path, source.lines
     return names
 

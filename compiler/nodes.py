@@ -6,6 +6,7 @@ All are SymPy objects, so substitution and the search for symbols go straight th
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, ClassVar
 
 import mpmath
@@ -62,6 +63,15 @@ class Call(_Node):
     @property
     def function(self) -> Any:
         return self.args[0].value
+
+    @cached_property
+    def _symbols(self) -> frozenset[sp.Symbol]:
+        return frozenset().union(*(argument.free_symbols for argument in self.args))
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        """Kept, since every field of a result asks again."""
+        return set(self._symbols)
 
     def _sympystr(self, printer: Any) -> str:
         shown = [a for a in self.args[2:] if not (isinstance(a, Data) and hasattr(a.value, "line"))]

@@ -145,14 +145,14 @@ class Likelihood:
 
     def slopes(self, function: Any) -> Any:
         """The gradient of a function of the parameters, at the fitted ones."""
-        steps = [1e-12 * scale * mpmath.unitvector(len(self.scales), i + 1) for i, scale in enumerate(self.scales)]
+        steps = [1e-12 * scale * mpmath.eye(len(self.scales))[:, i] for i, scale in enumerate(self.scales)]
         return mpmath.matrix(
             [(function(*(self.fitted + h)) - function(*(self.fitted - h))) / (2 * mpmath.norm(h)) for h in steps]
         )
 
     def covariance(self) -> Any:
         """The inverse of the observed information."""
-        steps = [1e-10 * scale * mpmath.unitvector(len(self.scales), i + 1) for i, scale in enumerate(self.scales)]
+        steps = [1e-10 * scale * mpmath.eye(len(self.scales))[:, i] for i, scale in enumerate(self.scales)]
         information = mpmath.zeros(len(steps))
         for i, a in enumerate(steps):
             for j, b in enumerate(steps[: i + 1]):
@@ -174,7 +174,7 @@ def _fit_step(distribution: Distribution) -> Step:
         peak = height(*height.fitted)
         for index, scale in enumerate(height.scales):
             for nudge in (-1e-7, 1e-7):
-                moved = height.fitted + nudge * scale * mpmath.unitvector(len(height.scales), index + 1)
+                moved = height.fitted + nudge * scale * mpmath.eye(len(height.scales))[:, index]
                 is_allowed = distribution.law.family != "triangular" or moved[0] <= moved[1] <= moved[2]
                 if is_allowed and not height(*moved) <= peak:
                     return Verdict(

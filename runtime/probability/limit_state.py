@@ -22,7 +22,7 @@ from resilspec.runtime.session import generator, warn
 STANDARD_ERRORS = 4
 """A simulated result's error estimate is this many."""
 _UNDEFINED_SHARE = 0.01
-_QUADRATURE_GOOD_ENOUGH = 1e-3
+_QUADRATURE_GOOD_ENOUGH = 6e-3
 
 
 @dataclass(frozen=True)

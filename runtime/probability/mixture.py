@@ -95,7 +95,7 @@ class Mixture:
     @property
     def cost(self) -> float:
         """Of one weight, roughly, in the time of one arithmetic operation on an array's element."""
-        return 6.0 * len(self._bells) + 3 * len(self._directions) + self._terms.size / 16
+        return 10.0 * len(self._bells) + 3 * len(self._directions) + self._terms.size / 16
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:
         points = random.standard_normal((self._bells[0].mean.size, count))

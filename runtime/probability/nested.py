@@ -21,7 +21,8 @@ from resilspec.runtime.probability.quadrature import REACH, Indices, Integral, d
 MOST_CASES = (1_000_000, 2_000, 32, 2)
 """By the number of continuous variables, the most combinations of discrete values that are summed."""
 _TOLERANCES = (0.0, 1e-11, 1e-9, 1e-6)
-_MOST_POINTS = 1.2e7
+_COARSE = 1e-3
+_MOST_POINTS = 5e6
 _MARKS = np.array([-REACH, -22, -13, -8.5, -5.5, -2.75, 0, 2.75, 5.5, 8.5, 13, 22, REACH])
 _POINTS_A_CALL = 2**17
 ROWS = HOLDING, NOT_HOLDING, WITHOUT_VALUE, SEVERITY, WITHOUT_SEVERITY = range(5)
@@ -61,11 +62,19 @@ class Nested:
     """Roughly the smaller of the two probabilities. What is far below it is not resolved."""
 
     def integral(self) -> Integral:
-        return _Work(self).integral()
+        size = len(self.joint.marginals) - len(summed(self.joint))
+        fine = _Work(self, _TOLERANCES[size])
+        if size < 2 or (size == 2 and fine.chances.size == 1):
+            return fine.integral()
+        # Work that runs out leaves some panels unrefined, so a coarse answer is secured first.
+        coarse = _Work(self, _COARSE)
+        found = [coarse.integral()]
+        found += [fine.integral()] if coarse.points < _MOST_POINTS / 4 else []
+        return min(found, key=lambda integral: integral.error[np.argmin(integral.value[:2])])
 
 
 class _Work:
-    def __init__(self, task: Nested) -> None:
+    def __init__(self, task: Nested, tolerance: float) -> None:
         self.task, joint = task, task.joint
         self.discrete = summed(joint)
         self.cases, self.chances = np.empty((0, 1)), np.ones(1)
@@ -79,7 +88,7 @@ class _Work:
         self.order = [i for i in np.argsort(influence, kind="stable").tolist() if i not in self.discrete]
         self.cholesky = np.linalg.cholesky(joint.correlation[np.ix_(self.order, self.order)])
         self.centres = np.linalg.solve(self.cholesky, own[self.order])[:, squares < squares.min(initial=np.inf) + 60]
-        self.tolerance = _TOLERANCES[len(self.order)]
+        self.tolerance = tolerance
         self.watched = sorted(comparisons_in(task.event.logic) | set(task.event.guards))
         self.row_count = len(ROWS) if task.severity else SEVERITY
         self.points = 0
@@ -110,8 +119,7 @@ class _Work:
         if left == 1:
             parts = np.array_split(np.arange(case.size), 1 + case.size * self.grid.size // _POINTS_A_CALL)
             return np.hstack([self._along_lines(case[part], outer[:, part]) for part in parts if part.size])
-        marks = np.unique(np.clip(np.append(_MARKS, self._marks(len(outer))), -self.reach, self.reach))
-        owner = np.repeat(np.arange(case.size), marks.size - 1)
+        owner, low, high = self._panels(case, outer)
         allowed = np.full((2 * self.row_count, case.size), np.inf)
         allowed[[HOLDING, NOT_HOLDING]] = 0.05 * self.tolerance * self.task.scale / weight
         allowed[SEVERITY : self.row_count][:1] = 0.0
@@ -119,7 +127,6 @@ class _Work:
         def inner(which: Indices, z: Floats) -> Floats:
             return self._level(case[which], np.vstack([outer[:, which], z]), weight[which] * density(z))
 
-        low, high = np.tile(marks[:-1], case.size), np.tile(marks[1:], case.size)
         tolerance = self.tolerance * (3 if left == 3 else 1)
         found = integrals(
             inner, owner, low, high, case.size, tolerance, allowed, stop=lambda: self.points > _MOST_POINTS
@@ -127,9 +134,31 @@ class _Work:
         value, inherited = np.split(found.value, 2)
         return np.vstack([value, inherited + found.error[: self.row_count]])
 
+    def _panels(self, case: Indices, outer: Floats) -> tuple[Indices, Floats, Floats]:
+        """A comparison in which no later score takes part makes the integrand jump, so panels end at its roots."""
+        level = len(outer)
+
+        def margins(lines: Indices, z: Floats, later: float = 0.0) -> Floats:
+            scores = np.vstack([outer[:, lines], z, np.full((len(self.order) - level - 1, z.size), later)])
+            values = dict(zip(self.discrete, self.cases[:, case[lines]], strict=True))
+            for i, own in zip(self.order, self.cholesky @ scores, strict=True):
+                values[i] = self.task.joint.marginals[i].from_score(own)
+            return self.task.event.margins([values[i] for i in sorted(values)])[self.watched or [0]]
+
+        marks = np.unique(np.clip(np.append(_MARKS, self._marks(level)), -self.reach, self.reach))
+        lines, cuts = np.repeat(np.arange(case.size), marks.size), np.tile(marks, case.size)
+        probe = np.zeros(3, dtype=np.intp), np.array([-1.3, 0.2, 1.7])
+        settled = (margins(*probe, -0.7) == margins(*probe, 1.1)).all(axis=1)
+        if settled.any():
+            roots = line.crossings(lambda which, z: margins(which, z)[settled], case.size, self.grid)
+            lines, cuts = np.append(lines, roots[0]), np.append(cuts, roots[1])
+        lines, low, high, _ = line.pieces(lines, cuts, case.size)
+        kept = np.isfinite(high - low) & (low < high)
+        return lines[kept], low[kept], high[kept]
+
     def _marks(self, level: int) -> list[float]:
         marks: list[float] = []
-        for score in self.centres[level, : 64 if len(self.order) == 2 else 6]:
+        for score in self.centres[level, : 64 if len(self.order) == 2 else 3]:
             marks += [score] if all(abs(score - mark) > 1e-3 for mark in marks) else []
         return marks
 

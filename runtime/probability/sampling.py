@@ -13,7 +13,7 @@ import numpy as np
 
 from resilspec.runtime.kernels import Floats
 from resilspec.runtime.probability.mixture import Bell, Mixture
-from resilspec.runtime.probability.search import MOST_REGIONS
+from resilspec.runtime.probability.search import MOST_REGIONS, distinct
 
 Rows = Callable[[Floats], Floats]
 """For columns of scores, rows of numbers whose means are wanted. The first is not 0 where any of them matters."""
@@ -23,7 +23,7 @@ GOAL = 1.5e-3
 GOOD_ENOUGH = 4e-3
 _EFFORT = 4e8
 _BATCH = 16_384
-_KEPT = 40_000
+_KEPT = 24_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,7 @@ class Sampler:
     def __init__(self, rows: Rows, centres: Floats, cost: float, random: np.random.Generator) -> None:
         """`cost` is that of one column of `rows`."""
         self._rows, self._cost, self._random = rows, cost, random
+        centres = distinct(centres, 1.2)
         squares = np.sum(centres**2, axis=0)
         self._log_unit = -squares.min() / 2
         shares = np.exp(-squares / 2 - self._log_unit)
@@ -69,16 +70,32 @@ class Sampler:
         for turn in range(10):
             tally, points, weights = self._run(0.0, self._trial_size())
             spread = tally.relative_error * np.sqrt(tally.count)
+            if turn == 1 and spread > 20 and weights.size:
+                self._wander(points)
+                continue
             self._learn(tally, points, weights)
-            if turn > 1 and 0.8 * last < spread < 6:
+            if turn > 1 and 0.8 * last < spread < (6 if turn < 4 else 20):
                 break
             last = spread
-        for effort in (1, 2, 8):
+        for effort in (1, 2, 5):
             tally, points, weights = self._run(effort * _EFFORT, 4 * _BATCH)
-            if tally.relative_error <= GOOD_ENOUGH or not weights.size:
+            if tally.relative_error <= GOOD_ENOUGH * (1 if effort == 1 else 1.5) or not weights.size:
                 break
             self._learn(tally, points, weights)
         return tally
+
+    def _wander(self, points: Floats) -> None:
+        """Learns from Markov chains that stay within the event, where it is too tight for the mixture to hit."""
+        points, visited = points[:, self._random.integers(points.shape[1], size=1000)], []
+        for _ in range(min(12, 2 + 240 // len(points))):
+            for row in points:
+                before, turn = row.copy(), self._random.random(row.size) ** 2 * np.pi / 2
+                row[:] = np.cos(turn) * before + np.sin(turn) * self._random.standard_normal(row.size)
+                row[:] = np.where(self._rows(points)[0] != 0, row, before)
+            visited.append(points.copy())
+        points = np.hstack(visited[len(visited) // 2 :])
+        regions = self.mixture.refitted(points, np.ones(points.shape[1]))
+        self.mixture = Mixture([replace(r, share=r.share + 0.1 / len(regions)) for r in regions])
 
     def _trial_size(self) -> int:
         regions = self.mixture.regions
@@ -119,3 +136,12 @@ class Sampler:
         if weights.sum() ** 2 > 30 * weights @ weights or len(points) <= 12:
             regions += [Bell(0.03, points[:, i]) for i in heavy[: max(0, min(4, 2 * MOST_REGIONS - len(regions)))]]
         self.mixture = Mixture(regions)
+        if len(regions) > 6:
+            # Design points may lie all round a sphere, which one wide bell covers far more cheaply.
+            single = Mixture([Bell(1.0, np.zeros(len(points))).refitted(points, weights)])
+            self.mixture = min(self.mixture, single, key=lambda m: self._work(m, points[:, ::3], weights[::3]))
+
+    def _work(self, mixture: Mixture, points: Floats, weights: Floats) -> float:
+        """In proportion to what a given precision would cost with this mixture."""
+        second_moment = weights @ np.exp(mixture.log_weights(points) - self._log_unit)
+        return float(second_moment * (self._cost + mixture.cost / 2))

@@ -41,7 +41,7 @@ def design_points(event: Event, joint: Joint, random: np.random.Generator) -> Fl
     found = search.descended(np.hstack([starts, hits]), listed)
     if not (event.is_smooth(joint) and found.size):
         found = search.shrunk(np.hstack([found, hits]))
-    return _distinct(found)
+    return distinct(found, 0.5)
 
 
 def _spread_out(points: Floats, most: int) -> Floats:
@@ -61,11 +61,12 @@ def _nearest_way(logic: Logic, margins: Floats) -> tuple[float, tuple[int, ...]]
     return min(parts) if logic[0] == "or" else (max(parts)[0], sum((way for _, way in parts), ()))
 
 
-def _distinct(points: Floats) -> Floats:
+def distinct(points: Floats, apart: float) -> Floats:
+    """Nearest first, without those that lie beside a nearer one."""
     points, kept = points[:, np.argsort(np.sum(points**2, axis=0))], []
     while points.size and len(kept) < MOST_REGIONS:
         kept.append(points[:, 0])
-        points = points[:, np.sum((points - points[:, :1]) ** 2, axis=0) > 0.25]
+        points = points[:, np.sum((points - points[:, :1]) ** 2, axis=0) > apart**2]
     return np.array(kept).reshape(-1, len(points)).T
 
 

@@ -212,9 +212,7 @@ class _Gaussian:
         plane, size = Plane(self.problem, self.margin, point), len(self.problem.symbols)
         g = point.function(self.problem.symbols, self.margin.sign * self.margin.linear.written(self.margin.logged))
         values = [
-            g(*plane.values(side * mpmath.sqrt(size) * mpmath.unitvector(size, i + 1)))
-            for i in range(size)
-            for side in (1, -1)
+            g(*plane.values(side * mpmath.sqrt(size) * mpmath.eye(size)[:, i])) for i in range(size) for side in (1, -1)
         ]
         mean = mpmath.fsum(values) / len(values)
         variance = mpmath.fsum((value - mean) ** 2 for value in values) / len(values)

@@ -11,12 +11,13 @@ from resilspec.runtime import session
 from resilspec.runtime.distributions import Normal
 from resilspec.runtime.kernels import Floats, Number
 from resilspec.runtime.probability.quadrature import Indices, Integral, density, integrals
-from resilspec.runtime.robustness.choice import Choice, Lines
+from resilspec.runtime.robustness.choice import Choice, Lines, Point
 
 Along = Callable[[Lines], Integral]
 
 SHIFTS = 16
-LATTICE_POINTS = 1021
+LATTICE_LINES = 1021
+LATTICE_POINTS = 16381
 _MARKS = np.array([-14, -8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 8, 14], dtype=float)
 _MOST_PANELS = 1500
 _STREAM = 1982
@@ -26,12 +27,21 @@ def mean(choice: Choice, along: Along, allowed: Number = 1e-12, tolerance: float
     """With three or more scored demands, the error is a standard error."""
     weights = choice.scenarios[1]
     if choice.scored > 2:
-        return _by_lattice(choice, along)
+        return _by_lattice(choice, choice.scored - 1, LATTICE_LINES, lambda s, z: _on_lines(choice, along, s, z).value)
     if choice.scored == 2:
         found = _by_quadrature(choice, along, allowed, tolerance)
     else:
         found = _on_lines(choice, along, np.arange(len(weights)), np.zeros((0, len(weights))))
     return Integral(found.value @ weights, found.error @ weights)
+
+
+def sampled(choice: Choice, function: Callable[[Point], Floats]) -> Integral:
+    """The mean of each of the function's rows, and its standard error."""
+
+    def rows(scenario: Indices, scores: Floats) -> Floats:
+        return function(choice.point(scenario, scores))
+
+    return _by_lattice(choice, choice.scored, LATTICE_POINTS, rows)
 
 
 def _on_lines(choice: Choice, along: Along, scenario: Indices, scores: Floats) -> Integral:
@@ -60,27 +70,25 @@ def _by_quadrature(choice: Choice, along: Along, allowed: Number, tolerance: flo
 
 
 @cache
-def _lattice(dimensions: int) -> Floats:
-    """The Korobov lattice with the least worst-case error for smooth periodic functions."""
-    steps = np.arange(LATTICE_POINTS)
+def _lattice(dimensions: int, size: int) -> Floats:
+    """Among some Korobov lattices, that with the least worst-case error for smooth periodic functions."""
 
     def points(generator: int) -> Floats:
-        return np.outer([pow(generator, k, LATTICE_POINTS) for k in range(dimensions)], steps) / LATTICE_POINTS % 1
+        return np.outer([pow(generator, k, size) for k in range(dimensions)], np.arange(size)) % size / size
 
     def badness(generator: int) -> float:
         x = points(generator)
         return float(np.prod(1 + 4 * (x * x - x + 1 / 6), axis=0).sum())
 
-    return points(min(range(2, LATTICE_POINTS // 2), key=badness))
+    return points(min(range(17, size // 2, size // 200), key=badness))
 
 
-def _by_lattice(choice: Choice, along: Along) -> Integral:
-    dimensions, chances = choice.scored - 1, choice.scenarios[1]
+def _by_lattice(choice: Choice, dimensions: int, size: int, rows: Callable[[Indices, Floats], Floats]) -> Integral:
     # Drawn too wide and weighted back, the integrand fades at the cube's faces, and so is periodic.
-    widening = 1 + 2 / dimensions**1.5
-    scenario, estimates = np.repeat(np.arange(len(chances)), LATTICE_POINTS), []
+    widening, estimates = 1 + 2 / dimensions**1.5, []
     for shift in session.generator(_STREAM).random((SHIFTS, dimensions, 1)):
-        plain = np.tile(Normal(0.0, 1.0).quantile((_lattice(dimensions) + shift) % 1), len(chances))
-        weights = chances[scenario] * np.exp(-0.5 * (widening**2 - 1) * (plain**2).sum(axis=0))
-        estimates.append(_on_lines(choice, along, scenario, widening * plain).value @ weights / weights.sum())
+        plain = Normal(0.0, 1.0).quantile((_lattice(dimensions, size) + shift) % 1)
+        weights = np.exp(-0.5 * (widening**2 - 1) * (plain**2).sum(axis=0))
+        means = [rows(np.full(size, k), widening * plain) @ weights for k in range(len(choice.scenarios[1]))]
+        estimates.append(choice.scenarios[1] @ means / weights.sum())
     return Integral(np.mean(estimates, axis=0), np.std(estimates, axis=0, ddof=1) / np.sqrt(SHIFTS))

@@ -12,6 +12,7 @@ from resilspec.runtime.probability import line as search
 from resilspec.runtime.probability.quadrature import REACH, Indices, Integral, density, integrals
 from resilspec.runtime.robustness import quadratic
 from resilspec.runtime.robustness.choice import Choice, Lines, Point, excess
+from resilspec.runtime.special import TIE
 
 _COARSE_GRID = np.linspace(-8.5, 8.5, 69)
 _MARKS = np.array([-REACH, -30, -24, -19, -15, -12, -10, *range(-8, 9), 10, 12, 15, 19, 24, 30, REACH])
@@ -99,7 +100,9 @@ def within(lines: Lines, tolerance: float) -> Integral:
     chance = search.mass(low, high)
     share = _share(line, holds * chance, (1 - holds) * chance, lines.count)
     blur = max(1e-12, _root_width(lines.choice)) * density(low) * (holds != np.roll(holds, 1, axis=1))
-    return Integral(share, _by_line(line, blur, lines.count) + 1e-14 * share)
+    # A tolerance near the size of rounding is itself uncertain.
+    relative = 1e-14 + (min(1.0, TIE / tolerance) if tolerance else 0.0)
+    return Integral(share, _by_line(line, blur, lines.count) + relative * share)
 
 
 def chances(lines: Lines, conditions: Callable[[Point], Floats]) -> Integral:
@@ -123,7 +126,7 @@ def means(lines: Lines, function: Callable[[Point], Floats], allowed: Floats) ->
         ends[:, :-1][kept],
         ends[:, 1:][kept],
         lines.count,
-        1e-12 if scored == 1 else 1e-9 if scored == 2 else 1e-4,
+        1e-12 if scored == 1 else 1e-9,
         allowed[:, None],
         4 * len(owner) + 2000,
     )

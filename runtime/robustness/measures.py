@@ -19,18 +19,30 @@ NEGLIGIBLE = 1e-9
 """Demands at which the costs make no sense pass in silence up to this probability."""
 TOLERATED = 1e-4
 """And with a warning up to this one, since a normal demand is below 0 now and then."""
+_FLOOR = 1e-6
 
 
-def _chances(choice: Choice, conditions: Callable[[Point], Floats]) -> Floats:
+@dataclass(frozen=True)
+class Doubts:
+    """The probabilities that a cost has no real value, and that the least cost is not positive."""
+
+    undefined: float
+    not_positive: float
+    floor: float
+    """Where the least cost reaches 0 the regret ratio has a pole. It is cut out below this least cost."""
+
+
+def _chances(choice: Choice, conditions: Callable[[Point], Floats]) -> Number:
+    if choice.scored > 2:
+        return across.sampled(choice, conditions).value
     if choice.scored:
-        found: Floats = across.mean(choice, lambda lines: along.chances(lines, conditions), 1e-11, 1e-3).value
-        return found
+        return across.mean(choice, lambda lines: along.chances(lines, conditions), 1e-11, 1e-3).value
     return conditions(list(choice.scenarios[0])) @ choice.scenarios[1]
 
 
 @kernel
-def doubtful(choice: Choice) -> float:
-    """The probability that the least cost is not positive. Raises or warns if costs make no sense too often."""
+def doubts(choice: Choice) -> Doubts:
+    """Raises or warns if the costs make no sense too often."""
 
     def conditions(point: Point) -> Floats:
         rows = np.array(choice.written(*choice.arguments(point)))
@@ -42,7 +54,7 @@ def doubtful(choice: Choice) -> float:
     undefined, not_positive, cheaper = _chances(choice, conditions).reshape(3, -1)
     for chances, cause, sequel in (
         (undefined, "this cost has no real value", "those demands are left out"),
-        (not_positive, "the least cost must be positive, but this is 0 or less", "no regret ratio is given"),
+        (not_positive, "the least cost must be positive, but this is 0 or less", "the regret ratio leaves out those demands and their neighbours"),
     ):
         place, said = choice.places[chances.argmax()], f"{cause} with probability {chances.max():.2g}"
         if chances.max() > (TOLERATED if choice.scored else 0):
@@ -52,12 +64,14 @@ def doubtful(choice: Choice) -> float:
     if cheaper.max() > NEGLIGIBLE:
         said = f"this cost is below 'least_cost' with probability {cheaper.max():.2g}, so its regret can be negative"
         session.warn(choice.places[cheaper.argmax()], said)
-    return float(not_positive.max())
+    typical = float(np.nanmedian(choice.costs(choice.sample(257))[1]))
+    floor = _FLOOR * typical if undefined.any() or not_positive.any() else 0.0
+    return Doubts(float(undefined.max()), float(not_positive.max()), floor)
 
 
 @kernel
 def robustness(choice: Choice, tolerance: float) -> Integral:
-    doubtful(choice)
+    doubts(choice)
     if choice.scored:
         found = across.mean(choice, lambda lines: along.within(lines, tolerance))
         return Integral(found.value.clip(0, 1), found.error)
@@ -102,9 +116,7 @@ def _tails(choice: Choice, function: Callable[[Point], Floats]) -> Floats:
 
 @kernel
 def moments(choice: Choice) -> Moments:
-    not_positive, typical = doubtful(choice), choice.sample(257)
-    # Where the least cost passes through 0 the ratio has a pole, which is cut out if it is improbable enough.
-    floor = 1e-6 * float(np.nanmedian(choice.costs(typical)[1])) if not_positive else 0.0
+    floor, typical = doubts(choice).floor, choice.sample(257)
     usual = _outcomes(choice, typical, floor)
     centre = np.nan_to_num(np.nanmedian(usual[:2], axis=-1, keepdims=True))
 
@@ -124,7 +136,6 @@ def moments(choice: Choice) -> Moments:
     found = _mean(choice, rows, rounding.ravel())
     value, error = found.value.reshape(rounding.shape), found.error.reshape(rounding.shape)
     value, error = value / value[-1], error + rounding
-    value[2] = np.nan if not_positive > NEGLIGIBLE else value[2]
     value[3] = np.where(value[6] > NEGLIGIBLE, np.nan, value[3])
     shift = value[:2] - centre[..., 0]
     variance = np.where(np.isinf(value[4:6]), np.inf, np.maximum(value[4:6] - shift**2, 0))
@@ -144,7 +155,10 @@ def _mean(choice: Choice, rows: Callable[[Point], Floats], allowed: Floats) -> I
     def finite_rows(point: Point) -> Floats:
         return np.where(converges[:, None], rows(point), 0.0)
 
-    found = across.mean(choice, lambda lines: along.means(lines, finite_rows, allowed), allowed)
+    if choice.scored > 2:
+        found = across.sampled(choice, finite_rows)
+    else:
+        found = across.mean(choice, lambda lines: along.means(lines, finite_rows, allowed), allowed)
     # Quadrature that cannot settle has met a pole.
     unsettled = (found.error > 1e-3 * np.abs(found.value) + 1e6 * allowed) & (choice.scored < 3)
     return Integral(np.where(converges, np.where(unsettled, np.nan, found.value), beyond), found.error + beyond)
@@ -189,5 +203,5 @@ def lowest(names: tuple[str, ...], values: tuple[Number, ...], errors: tuple[Num
     value, error = np.where(np.isnan(value), np.inf, value), np.nan_to_num(error + 4 * TIE * np.abs(value), posinf=0)
     picked = (value - error <= (value + error).min(axis=0)) & (value < np.inf)
     patterns, which = np.unique(picked.reshape(len(names), -1), axis=1, return_inverse=True)
-    texts = [", ".join(name for name, is_in in zip(names, pattern, strict=True) if is_in) for pattern in patterns.T]
+    texts = [" and ".join(name for name, is_in in zip(names, pattern, strict=True) if is_in) for pattern in patterns.T]
     return np.array([text or None for text in texts], dtype=object)[which.reshape(value.shape[1:])]

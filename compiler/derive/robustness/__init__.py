@@ -11,9 +11,9 @@ import sympy as sp
 from resilspec.compiler.derive.derivation import Axis, Derivation, Output
 from resilspec.compiler.derive.robustness import paper, table
 from resilspec.compiler.derive.robustness.known import known_answer
-from resilspec.compiler.derive.robustness.method import TOLERANCE, Column, Method
+from resilspec.compiler.derive.robustness.method import HIGHER_IS_BETTER, TOLERANCE, Column, Method
 from resilspec.compiler.derive.robustness.reference import References
-from resilspec.compiler.nodes import call
+from resilspec.compiler.nodes import call, field
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import ONE
 from resilspec.compiler.resolve.designs import decision
@@ -34,7 +34,6 @@ _MEASURES = {
     "robustness": ("Probability of being within tolerance of the least cost", "P(C <= (1 + tolerance) L)", 0),
 }
 """What each is, its formula, and the power of money in its unit."""
-_HIGHER_IS_BETTER = ("expected_utility", "robustness")
 _TELLING_ERRORS = 3
 """Sampled values within this many standard errors of each other count as tied."""
 
@@ -49,7 +48,7 @@ def derive(scope: Scope, name: Text, entry: Robustness) -> Derivation:
     columns = table.columns(written, method.decision) if written else method.columns()
     if not written:
         # The kernel raises its own errors. As a rule, it is run by `check` too.
-        holds = sp.Le(call(measures.doubtful, method.choice), 1, evaluate=False)
+        holds = sp.Le(field(call(measures.doubts, method.choice), "not_positive"), 1, evaluate=False)
         scope.require(holds, entry.at, "the least cost must be positive")
     references = References(method)
     outputs = [_output(method, key, columns[key], axis, references) for key in _MEASURES if key in columns]
@@ -63,7 +62,7 @@ def derive(scope: Scope, name: Text, entry: Robustness) -> Derivation:
             axis=axis,
             kind="text",
             written=rule,
-            reference=references.pick("robustness", _HIGHER_IS_BETTER, columns),
+            reference=references.pick("robustness"),
         ),
         Output(
             "best_by",
@@ -71,7 +70,7 @@ def derive(scope: Scope, name: Text, entry: Robustness) -> Derivation:
             picks,
             kind="text",
             written=rule,
-            reference=references.picks(list(picks), _HIGHER_IS_BETTER, columns),
+            reference=references.picks(list(picks)),
         ),
     ]
     if len(method.scored) > 1:
@@ -113,7 +112,7 @@ def _pick(method: Method, name: str, columns: dict[str, Column]) -> sp.Expr:
         size = {"expected_regret": "expected_cost", "max_regret": "expected_cost"}.get(name, name)
         floor = 1 if name == "expected_regret_ratio" else 0
         errors = [call(measures.rounding, value) + sp.Rational(floor, 10**14) for value in columns[size].values]
-    values = [-value if name in _HIGHER_IS_BETTER else value for value in column.values]
+    values = [-value if name in HIGHER_IS_BETTER else value for value in column.values]
     return call(measures.lowest, method.decision.names, values, errors)
 
 

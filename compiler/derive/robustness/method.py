@@ -19,6 +19,7 @@ TOLERANCE = own_symbol("tolerance")
 
 MOMENTS = ("expected_cost", "cost_variance", "expected_regret", "regret_variance", "expected_regret_ratio")
 MAXIMA = ("max_cost", "max_regret")
+HIGHER_IS_BETTER = ("expected_utility", "robustness")
 
 _MOST_WRITTEN_CELLS = 400
 _MOST_SUMMED = (200_000, 1000, 24, 8)

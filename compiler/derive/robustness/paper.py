@@ -198,8 +198,9 @@ def _numerical_steps(method: Method, columns: dict[str, Column]) -> Iterator[Ste
         *outer, inner = (str(demand.name) for demand in method.scored)
         roots = "in closed form" if method.coefficients else "by a search"
         how = f"adaptive quadrature along {inner}, between kinks and roots found {roots}"
-        lattice = f"{across.SHIFTS} random shifts of a lattice of {across.LATTICE_POINTS} points"
+        lattice = f"{across.SHIFTS} random shifts of a lattice of {across.LATTICE_LINES:,} points"
         how += f"; then {lattice if outer[1:] else 'adaptive quadrature'} over {', '.join(outer)}" if outer else ""
+        how += f"; for the means, a lattice of {across.LATTICE_POINTS:,} points over all demands" if outer[1:] else ""
     errors = columns["expected_regret"].errors
     yield Step(
         "The integrals",

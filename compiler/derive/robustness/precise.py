@@ -31,11 +31,11 @@ def real(function: Callable[..., Any], *arguments: Any) -> Any:
     return values if all(isinstance(v, mpmath.mpf) and not mpmath.isnan(v) for v in values) else None
 
 
-def outcomes(costs: Sequence[Any], has_least: bool, utility: Callable[..., Any] | None) -> list[list[Any]]:
+def outcomes(costs: Sequence[Any], has_least: bool, utility: Callable[..., Any] | None, floor: float = 0) -> list[list[Any]]:
     """For each design: cost, regret, regret ratio and utility. Takes fractions too."""
     least = costs[-1] if has_least else min(costs)
     return [
-        [c, c - least, (c - least) / least if least > 0 else 0, utility(c) if utility else 0]
+        [c, c - least, (c - least) / least if least > floor else 0, utility(c) if utility else 0]
         for c in (costs[:-1] if has_least else costs)
     ]
 
@@ -55,7 +55,8 @@ def _rule() -> list[tuple[Any, Any]]:
 class Line:
     """One scenario of the discrete demands."""
 
-    def __init__(self, method: Method, point: Point, scenario: Scenario) -> None:
+    def __init__(self, method: Method, point: Point, scenario: Scenario, floor: float) -> None:
+        self.floor = floor
         law, q = method.scored[0].law, method.scored[0].quantity.expr
         costs, formulas = [cost.under(scenario) for cost in method.decision.costs], law.formulas
         self.has_least, self.utility = bool(method.decision.least), utility_at(method, point)
@@ -93,7 +94,7 @@ class Line:
         def state(x: Any) -> Any:
             costs = self.costs(x)
             least = costs and (costs[-1] if self.has_least else min(costs))
-            cheapest = costs and ([c - least <= TIE * abs(c) for c in costs], least > 0)
+            cheapest = costs and ([c - least <= TIE * abs(c) for c in costs], least > self.floor)
             return cheapest, [value > 0 for value in self.switches(x) or ()]
 
         return self._changes(state, self._nodes)
@@ -123,7 +124,8 @@ class Line:
         for node, weight in _rule():
             x = (low + high) / 2 + node * (high - low) / 2
             if costs := self.costs(x):
-                rows = [[*row, row[0] ** 2, row[1] ** 2, 1] for row in outcomes(costs, self.has_least, self.utility)]
+                found = outcomes(costs, self.has_least, self.utility, self.floor)
+                rows = [[*row, row[0] ** 2, row[1] ** 2, 1] for row in found]
                 total = total + np.array(rows, dtype=object) * (weight * (high - low) / 2 * self.pdf(x))
         return total
 

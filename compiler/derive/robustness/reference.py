@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import cache, partial
 from itertools import islice, product
@@ -15,10 +15,11 @@ import sympy as sp
 from resilspec.compiler.budget import attempt
 from resilspec.compiler.derive.evidence import NotApplicable, Point, Reference, Within, to_mpmath
 from resilspec.compiler.derive.robustness import precise
-from resilspec.compiler.derive.robustness.method import MAXIMA, TOLERANCE, Column, Method
-from resilspec.compiler.nodes import call, spelled_out
+from resilspec.compiler.derive.robustness.method import HIGHER_IS_BETTER, MAXIMA, TOLERANCE, Method
+from resilspec.compiler.nodes import spelled_out
 from resilspec.compiler.resolve import correlations
 from resilspec.compiler.resolve.designs import COST, POSITION, is_discrete
+from resilspec.runtime.probability.quadrature import Integral
 from resilspec.runtime.robustness import extremes, measures
 
 _ROWS = {"expected_cost": 0, "expected_regret": 1, "expected_regret_ratio": 2, "expected_utility": 3}
@@ -27,6 +28,7 @@ _MOST_PRECISE_SCENARIOS = 12
 _MOST_EXACT_CELLS = 20_000
 _SAMPLES = 400_000
 _SEARCH_SECONDS = 10.0
+_UNSETTLED = object()
 
 
 class References:
@@ -53,7 +55,7 @@ class References:
         find = self._highest if name in MAXIMA and self._find != self._summed else self._find
         what = name, point.values[TOLERANCE] if name == "robustness" else None
         found = self._once(what, point, lambda: find(name, point))
-        return dict(zip(self.names, found, strict=True))
+        return {design: value for design, value in zip(self.names, found, strict=True) if value is not _UNSETTLED}
 
     def _once(self, what: Any, point: Point, compute: Callable[[], Any]) -> Any:
         key = (what, *(value for symbol, value in point.values.items() if symbol != TOLERANCE))
@@ -61,31 +63,45 @@ class References:
             self._kept[key] = compute()
         return self._kept[key]
 
+    def _choice(self, point: Point) -> Any:
+        return self._once("choice", point, lambda: point.run(self.method.choice))
+
+    def _said(self, name: str, point: Point) -> Any:
+        """The runtime's own values and errors. They only tell where a comparison would mean nothing."""
+        if name == "robustness":
+            return measures.robustness(self._choice(point), float(point.exact(TOLERANCE)))
+        if name not in MAXIMA:
+            return getattr(measures.moments(self._choice(point)), name)
+        found = extremes.maxima(self._choice(point))
+        return Integral(*(np.split(part, 2)[MAXIMA.index(name)] for part in (found.value, found.error)))
+
     # Picks
 
-    def _picked(self, name: str, higher: Collection[str], column: Column, point: Point) -> str | None:
+    def _picked(self, name: str, point: Point) -> str | None:
         """Designs too close for the two evaluations to separate may be picked or not, but no others."""
-        sign = -1 if name in higher else 1
-        errors = [5 * np.nan_to_num(e) for e in point.run(sp.Tuple(*column.errors))] if column.errors else None
+        sign = -1 if name in HIGHER_IS_BETTER else 1
+        errors = 5 * np.nan_to_num(np.zeros(len(self.names)) if self.method.is_table else self._said(name, point).error)
         spans = {}
+        if len(self.values(name, point)) < len(self.names):
+            raise NotApplicable
         for index, (design, found) in enumerate(self.values(name, point).items()):
             if found is not None:
-                doubt = to_mpmath(found.allowance) + 1e-10 * abs(found.value) + (errors[index] if errors else 0)
+                doubt = to_mpmath(found.allowance) + 1e-10 * abs(found.value) + errors[index]
                 spans[design] = sign * to_mpmath(found.value), doubt
         best = min((value + doubt for value, doubt in spans.values()), default=0)
         close = [design for design, (value, doubt) in spans.items() if value - doubt <= best]
         if len({mpmath.nstr(spans[design][0], 20) for design in close}) > 1:
             raise NotApplicable
-        return ", ".join(close) or None
+        return " and ".join(close) or None
 
-    def pick(self, name: str, higher: Collection[str], columns: dict[str, Column]) -> Reference:
-        return Reference(self._how, partial(self._picked, name, higher, columns[name]), points=self._points)
+    def pick(self, name: str) -> Reference:
+        return Reference(self._how, partial(self._picked, name), points=self._points)
 
-    def picks(self, names: Sequence[str], higher: Collection[str], columns: dict[str, Column]) -> Reference:
+    def picks(self, names: Sequence[str]) -> Reference:
         def clear_picks(point: Point) -> Iterator[tuple[str, str | None]]:
             for name in names:
                 try:
-                    yield name, self._picked(name, higher, columns[name], point)
+                    yield name, self._picked(name, point)
                 except NotApplicable:
                     continue
 
@@ -127,7 +143,8 @@ class References:
     def lines(self, point: Point) -> list[tuple[Any, precise.Line]]:
         def made() -> list[tuple[Any, precise.Line]]:
             possible = ((point.number(s.probability), s) for s in self.method.decision.scenarios())
-            return [(p, precise.Line(self.method, point, scenario)) for p, scenario in possible if p]
+            floor = measures.doubts(self._choice(point)).floor
+            return [(p, precise.Line(self.method, point, scenario, floor)) for p, scenario in possible if p]
 
         found: list[tuple[Any, precise.Line]] = self._once("lines", point, made)
         return found
@@ -136,7 +153,7 @@ class References:
         """By scenario and design."""
 
         def searched() -> list[Any]:
-            said = point.run(call(measures.sets, self.method.choice, tolerance)).intervals
+            said = measures.sets(self._choice(point), float(point.exact(tolerance))).intervals
             return [
                 [line.intervals(i, point.number(tolerance), np.ravel(spans)) for i, spans in enumerate(hints)]
                 for (_, line), hints in zip(self.lines(point), said, strict=True)
@@ -158,17 +175,17 @@ class References:
                 for own in spans
             ]
         total, doubt = (sum(line.integrals[k] * p for p, line in lines) for k in (0, 1))
-        if name == "expected_regret_ratio" and point.run(call(measures.doubtful, self.method.choice)) > 1e-12:
-            raise NotApplicable  # The ratio has a pole, and so no integral.
-        found = []
-        for sums, doubts in zip(total, doubt, strict=True):
+        found: list[Any] = []
+        for sums, errors in zip(total, doubt, strict=True):
             row = _ROWS.get(name, 4 + _VARIANCES.get(name, 0))
-            if not doubts[row] <= 1e-6 * abs(sums[row]) + 1e-25:
-                raise NotApplicable
-            value, allowance = sums[row] / sums[-1], doubts[row]
+            if not errors[row] <= 1e-4 * abs(sums[row]) + 1e-25:
+                # With its weight in the last stretch of a tail, it diverges.
+                found.append(None if errors[row] > 0.5 * abs(sums[row]) else _UNSETTLED)
+                continue
+            value, allowance = sums[row] / sums[-1], errors[row]
             if name in _VARIANCES:
                 mean = sums[row - 4] / sums[-1]
-                value, allowance = value - mean**2, allowance + 2 * abs(mean) * doubts[row - 4] + 1e-30 * value
+                value, allowance = value - mean**2, allowance + 2 * abs(mean) * errors[row - 4] + 1e-30 * value
             found.append(Within(value, allowance) if abs(value) < 1e308 else None)
         return found
 
@@ -214,10 +231,11 @@ class References:
         elif name == "expected_utility" and decision.utility:
             values = on_arrays([COST], decision.utility.expr, [costs])
         else:
-            values = (costs - least * ("regret" in name)) / (least if name == "expected_regret_ratio" else 1)
+            values = costs - least * ("regret" in name)
+            if name == "expected_regret_ratio":
+                values = np.where(least > measures.doubts(self._choice(point)).floor, values / least, 0)
             values = (values - values.mean(axis=1, keepdims=True)) ** 2 if name in _VARIANCES else values
-        said = point.run(sp.Tuple(*self.method.columns()[name].values))
-        if not np.isfinite(said).all():
+        if not np.isfinite(self._said(name, point).value).all():
             raise NotApplicable  # No sample can show that a mean does not exist.
         # What is rarer than one sample in all goes unseen, and may be as large as a cost.
         unseen = {"robustness": 1.0}.get(name) or np.abs(values).max() + 1e-12 * np.abs(costs).max()
@@ -250,8 +268,8 @@ class References:
             triples = zip(place, steps, ranges, strict=True)
             return [min(max(x + step, r[0] + 1e-45), r[1] - 1e-45) if r else x for x, step, r in triples]
 
-        said = point.run(call(extremes.maxima, self.method.choice))
-        typical = np.transpose(point.run(self.method.choice).sample(200))
+        said = extremes.maxima(self._choice(point))
+        typical = np.transpose(self._choice(point).sample(200))
         hints = np.where(np.isfinite(said.point), said.point, typical[0])
         signs = sorted(product((0, -1, 1), repeat=min(len(demands), 6)), key=np.count_nonzero)
         ways = [np.resize(way, len(demands)).tolist() for way in islice(signs, 81)]

@@ -54,7 +54,11 @@ def doubts(choice: Choice) -> Doubts:
     undefined, not_positive, cheaper = _chances(choice, conditions).reshape(3, -1)
     for chances, cause, sequel in (
         (undefined, "this cost has no real value", "those demands are left out"),
-        (not_positive, "the least cost must be positive, but this is 0 or less", "the regret ratio leaves out those demands and their neighbours"),
+        (
+            not_positive,
+            "the least cost must be positive, but this is 0 or less",
+            "the regret ratio leaves out those demands and their neighbours",
+        ),
     ):
         place, said = choice.places[chances.argmax()], f"{cause} with probability {chances.max():.2g}"
         if chances.max() > (TOLERATED if choice.scored else 0):

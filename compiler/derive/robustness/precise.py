@@ -31,7 +31,9 @@ def real(function: Callable[..., Any], *arguments: Any) -> Any:
     return values if all(isinstance(v, mpmath.mpf) and not mpmath.isnan(v) for v in values) else None
 
 
-def outcomes(costs: Sequence[Any], has_least: bool, utility: Callable[..., Any] | None, floor: float = 0) -> list[list[Any]]:
+def outcomes(
+    costs: Sequence[Any], has_least: bool, utility: Callable[..., Any] | None, floor: float = 0
+) -> list[list[Any]]:
     """For each design: cost, regret, regret ratio and utility. Takes fractions too."""
     least = costs[-1] if has_least else min(costs)
     return [

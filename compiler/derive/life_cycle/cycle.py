@@ -1,0 +1,59 @@
+"""A life as the runtime takes it: the user's expressions, arranged for the event loop."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from resilspec.compiler.nodes import body, call, own_symbol
+from resilspec.compiler.resolve import correlations
+from resilspec.compiler.resolve.distributions import Distribution
+from resilspec.compiler.resolve.life_cycle import Life
+from resilspec.compiler.resolve.profiles import Profile
+from resilspec.compiler.resolve.scope import Scope
+from resilspec.runtime.errors import Place
+from resilspec.runtime.life_cycle import draws, events, simulation
+
+SINCE = own_symbol("a")
+"""The time since a failure."""
+
+
+def course(profile: Profile | None) -> tuple[sp.Expr, sp.Expr]:
+    """The performance, and the share of the rebuilding that is done, which is that of the performance regained."""
+    if profile is None:
+        return sp.S.One, sp.S.One
+    level, lowest = profile.level_at(SINCE), profile.robustness
+    waiting = sp.Or(profile.failure_duration > SINCE, sp.Eq(lowest, 1))
+    return level, sp.S.Zero if lowest == 1 else sp.Piecewise((0, waiting), ((level - lowest) / (1 - lowest), True))
+
+
+def symbols(distributions: Sequence[Distribution], otherwise: str) -> list[sp.Symbol]:
+    return [d.quantity.expr for d in distributions] or [own_symbol(otherwise)]
+
+
+def cycle(scope: Scope, name: str, life: Life, at: Place) -> sp.Expr:
+    def variables(distributions: Sequence[Distribution]) -> sp.Expr:
+        return call(draws.variables, [str(d.name) for d in distributions], correlations.joint(scope, distributions))
+
+    traits = symbols(life.traits, "no_trait")
+    in_calm = [life.capacity, *traits]
+    in_storm = [*in_calm, *symbols(life.intensities, "no_intensity")]
+    comparisons = sorted(life.calm_failure.atoms(sp.Rel) | life.trigger.atoms(sp.Rel), key=sp.default_sort_key)
+    pattern = sp.Add(*(sp.Piecewise((2**k, holds), (0, True)) for k, holds in enumerate(comparisons)))
+    return call(
+        simulation.cycle,
+        at,
+        variables(life.traits),
+        variables(life.intensities),
+        fixed=body(f"{name}_fixed", traits, [life.fixed[key] for key in events.FIXED]),
+        damage=body(f"{name}_damage", in_storm, [sp.Max(0, life.severity, evaluate=False), life.prices["storm"]]),
+        failure=body(f"{name}_failure", in_storm, [life.failure, life.prices["failure"]]),
+        calm=body(f"{name}_calm", in_calm, [life.calm_failure, life.trigger, pattern, life.prices["nourishment"]]),
+        course=body(f"{name}_course", [SINCE], course(life.profile)),
+        ends=[sp.S.Zero, *(segment.end for segment in (life.profile.segments if life.profile else ()))],
+        horizon=life.horizon,
+        hazard_rate=life.hazard_rate,
+        every=life.every,
+        discount=life.discount,
+    )

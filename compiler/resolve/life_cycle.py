@@ -1,0 +1,232 @@
+"""Assets, and the values of a life cycle, each in its unit and depending only on what it may."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from resilspec.compiler.read.document import Text
+from resilspec.compiler.read.syntax import Tree
+from resilspec.compiler.read.units import ONE, Unit, unit_named
+from resilspec.compiler.resolve import correlations
+from resilspec.compiler.resolve.distributions import Distribution
+from resilspec.compiler.resolve.profiles import Profile
+from resilspec.compiler.resolve.quantities import Quantity, Rank
+from resilspec.compiler.resolve.scope import Scope
+from resilspec.compiler.schema import life_cycle as schema
+from resilspec.runtime.errors import InputError, Place
+from resilspec.runtime.life_cycle import draws
+
+DEFAULT_LIVES = 20_000
+MOST_LIVES = 100_000_000
+MOST_COMPARISONS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Asset:
+    name: Text
+    entry: schema.Asset
+    capacity: Quantity
+    """The symbol for its capacity at any moment."""
+
+    def part(self, scope: Scope, tree: Tree) -> Quantity:
+        if tree.attribute != "capacity" or tree.selectors:
+            raise InputError(tree.at, f"'{self.name}' is an asset: write '{self.name}.capacity'")
+        return self.capacity
+
+
+def asset(scope: Scope, name: Text, entry: schema.Asset) -> Asset:
+    unit = scope.quantity(entry.capacity).unit
+    found = Asset(name, entry, Quantity.of(scope.variable(name, "capacity"), unit, Rank.RANDOM, f"{name}.capacity"))
+    scope.afterwards(lambda: _Reader(scope, found).own_values())  # Faults show even if no analysis uses it.
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Life:
+    """Capacities are in the asset's unit, times in the spec's, and costs in `money`."""
+
+    capacity: sp.Symbol
+    traits: tuple[Distribution, ...]
+    """Drawn once for each life."""
+    intensities: tuple[Distribution, ...]
+    fixed: dict[str, sp.Expr]
+    """What stays the same throughout a life, by the names of the runtime's `FIXED`."""
+    severity: sp.Expr
+    failure: Any
+    trigger: Any
+    prices: dict[str, sp.Expr]
+    """The cost of a storm, of a failure and of a nourishment."""
+    profile: Profile | None
+    horizon: sp.Expr
+    hazard_rate: sp.Expr
+    every: sp.Expr
+    """Infinite if there is no schedule."""
+    discount: sp.Expr
+    """Continuous, in a unit of time."""
+    lives: sp.Expr
+    unit: Unit = ONE
+    money: Unit = ONE
+
+    @property
+    def calm_failure(self) -> Any:
+        return in_calm(self.failure, {d.quantity.expr for d in self.intensities})
+
+
+def in_calm(condition: Any, intensities: set[sp.Symbol]) -> Any:
+    """The condition between storms, when no comparison that names an intensity holds."""
+    condition = sp.to_nnf(condition, simplify=False)
+    if isinstance(condition, sp.And | sp.Or):
+        return condition.func(*(in_calm(part, intensities) for part in condition.args))
+    return sp.false if condition.free_symbols & intensities else condition
+
+
+class _Reader:
+    def __init__(self, scope: Scope, subject: Asset, intensities: Collection[Distribution] = ()) -> None:
+        self.scope, self.asset, self.intensities = scope, subject, intensities
+        self.traits: dict[Distribution, None] = {}
+
+    def checked(self, expression: Any, at: Place, what: str, capacity: bool = False, storm: bool = False) -> Any:
+        """`capacity` and `storm` say whether it may depend on those."""
+        for varying, owner in self.scope.variables(expression).items():
+            if owner is self.asset or owner in self.intensities:
+                if not (capacity if owner is self.asset else storm):
+                    why = "changes over a life" if owner is self.asset else "has a value only during a storm"
+                    self.scope.report(at, f"{what} cannot depend on '{varying}', which {why}")
+            elif isinstance(owner, Distribution):
+                self.traits[owner] = None
+            else:
+                cause = f"{what} depends on '{varying}', which is no part of the life of '{self.asset.name}'"
+                self.scope.report(at, cause)
+        return expression
+
+    def converted(self, quantity: Quantity, unit: Unit, at: Place, what: str) -> sp.Expr:
+        with self.scope.attempt():
+            if quantity.bare and quantity.rank and unit.dimension.keys() - {"time"}:
+                cause = f"{what} must be {unit.described()}, but '{quantity.varies_with}' has no unit: give it one"
+                raise InputError(at, cause)
+            return self.scope.units.converted(quantity, unit, at, what)
+        return sp.Dummy(real=True)
+
+    def value(self, text: Text | None, unit: Unit, what: str, default: sp.Expr = sp.S.Zero, **allowed: bool) -> sp.Expr:
+        if text is None:
+            return default
+        quantity = self.scope.quantity(text)
+        if not self.scope.variables(quantity.expr):
+            return self.scope.number(text, unit, what)
+        return self.checked(self.converted(quantity, unit, text.at, what), text.at, what, **allowed)
+
+    def own_values(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+        entry, unit = self.asset.entry, self.asset.capacity.unit
+        rate = unit / self.scope.time_unit(entry.wear.at) if entry.wear else unit
+        return (
+            self.value(entry.capacity, unit, "the capacity when new"),
+            self.value(entry.wear, rate, "the wear"),
+            self.value(entry.max_capacity, unit, "'max_capacity'", sp.oo),
+        )
+
+
+def life(scope: Scope, entry: schema.LifeCycle) -> Life:
+    timing = _timing(scope, entry)
+    subject, failure, severity, profile, intensities = scope.gather(
+        lambda: scope.get(entry.asset, "assets"),
+        lambda: scope.get(entry.failure_set, "failure_sets"),
+        lambda: entry.severity and scope.get(entry.severity, "severity_maps"),
+        lambda: entry.profile and _profile(scope, entry.profile),
+        lambda: tuple(dict.fromkeys(scope.get_all(entry.intensity or (), "distributions"))),
+    )
+    reader, unit, care = _Reader(scope, subject, intensities), subject.capacity.unit, entry.nourishment
+    new, wear, ceiling = reader.own_values()
+    built = reader.value(entry.built_to, unit, "'built_to'", new)
+    fixed = {"built": built, "wear": wear, "ceiling": ceiling}
+    fixed["rebuilt"] = reader.value(entry.rebuilt_to, unit, "'rebuilt_to'", built)
+    fixed["nourished"] = reader.value(care.to, unit, "'to'", built) if care else -sp.oo
+    of_asset = set(reader.traits)
+    fails = reader.checked(failure.quantity.expr, entry.failure_set.at, "the failure set", capacity=True, storm=True)
+    damage, trigger = sp.S.Zero, sp.true
+    if severity and entry.severity:
+        damage = reader.converted(severity.quantity, unit, entry.severity.at, f"the severity '{entry.severity}'")
+        reader.checked(damage, entry.severity.at, "the severity", capacity=True, storm=True)
+    for unlisted in (d for d in reader.traits if entry.hazard_rate and not intensities and d not in of_asset):
+        scope.report(entry.at, f"give 'intensity': if '{unlisted.name}' differs from storm to storm, list it there")
+    if care and care.when:
+        trigger = reader.checked(scope.condition(care.when).expr, care.when.at, "'when'", capacity=True)
+    calm = in_calm(fails, {d.quantity.expr for d in intensities})
+    if len(calm.atoms(sp.Rel) | trigger.atoms(sp.Rel)) > MOST_COMPARISONS:
+        scope.report(
+            entry.failure_set.at, f"the failure set and 'when' may hold {MOST_COMPARISONS} comparisons at most"
+        )
+    money, costs = _costs(reader, entry, only_storms_fail=calm is sp.false)
+    fixed |= {key: costs.pop(key) for key in ("construction", "outage", "upkeep")}
+    traits = tuple(sorted(reader.traits, key=lambda d: d.name))
+    _check_correlations(scope, traits, intensities, entry)
+    scope.settle()
+    parts = traits, intensities, fixed, damage, fails, trigger, costs, profile
+    return Life(subject.capacity.expr, *parts, *timing, unit, money)
+
+
+def _timing(scope: Scope, entry: schema.LifeCycle) -> tuple[sp.Expr, sp.Expr, sp.Expr, sp.Expr, sp.Expr]:
+    horizon, rate, every, discount = scope.time(entry.horizon, "the horizon"), sp.S.Zero, sp.oo, sp.S.Zero
+    scope.require(horizon > 0, entry.horizon.at, "the horizon must be above 0, but is {}", horizon)
+    lives = scope.count(entry.lives, "'lives'", 2, MOST_LIVES) if entry.lives else sp.Integer(DEFAULT_LIVES)
+    if text := entry.hazard_rate:
+        rate = scope.rate(text, "the hazard rate")
+        scope.require(rate >= 0, text.at, "a rate cannot be negative, but is {}", rate)
+        cause = f"a life would have {{}} storms, but the limit is {draws.MOST_STORMS:,}"
+        scope.require(rate * horizon <= draws.MOST_STORMS, text.at, cause, rate * horizon)
+        cause = f"the lives would have {{}} storms in all, but the limit is {draws.MOST_EVENTS:,}: simulate fewer"
+        scope.require(
+            rate * horizon * lives <= draws.MOST_EVENTS, entry.place_of("lives"), cause, rate * horizon * lives
+        )
+    if entry.nourishment and (text := entry.nourishment.every):
+        every = scope.time(text, "'every'")
+        scope.require(every > 0, text.at, "'every' must be above 0, but is {}", every)
+    if text := entry.discount_rate:
+        year = unit_named("yr")
+        yearly = scope.number(text, year**-1 if scope.constant(text).unit else ONE, "the discount rate")
+        scope.require(yearly > -1, text.at, "a discount rate must be above -100%, but is {}", yearly)
+        scope.expect(yearly < 1, text.at, "the discount rate is {} times the cost each year: is a % missing?", yearly)
+        discount = sp.log(1 + yearly) * scope.time_unit(text.at).size / year.size
+    return horizon, rate, every, discount, lives
+
+
+def _profile(scope: Scope, name: Text) -> Profile:
+    found: Profile = scope.get(name, "recovery_profiles").renewed(sp.S.One)
+    cause = f"performance must recover to 1 here, but '{name}' ends at {{}}: to rebuild higher, give 'rebuilt_to'"
+    scope.require(sp.Eq(found.final_level, 1), name.at, cause, found.final_level)
+    return found
+
+
+def _costs(reader: _Reader, entry: schema.LifeCycle, only_storms_fail: bool) -> tuple[Unit, dict[str, sp.Expr]]:
+    texts = {key: getattr(entry.costs, key, None) for key in schema.Costs.model_fields}
+    texts["nourishment"] = entry.nourishment.cost if entry.nourishment else None
+    time = reader.scope.time_unit(entry.at)
+    spans = {key: time if key in ("outage", "upkeep") else ONE for key in texts}
+    units = [(reader.scope.quantity(text).unit, spans[key]) for key, text in texts.items() if text]
+    measured = sorted(((unit, span) for unit, span in units if unit), key=lambda pair: bool(pair[1]))
+    money = measured[0][0] * measured[0][1] if measured else ONE
+    if "time" in money.dimension:  # Leave it to the cost at fault to say so.
+        money /= time ** money.dimension["time"]
+    return money, {
+        key: reader.value(
+            text,
+            money / spans[key],
+            f"the {key} cost",
+            capacity=key in ("storm", "failure", "nourishment"),
+            storm=key == "storm" or (key == "failure" and only_storms_fail),
+        )
+        for key, text in texts.items()
+    }
+
+
+def _check_correlations(
+    scope: Scope, traits: tuple[Distribution, ...], intensities: tuple[Distribution, ...], entry: schema.LifeCycle
+) -> None:
+    both = [*traits, *intensities]
+    for first, second, _ in correlations.pairs(scope, both):
+        if first < len(traits) <= second:
+            names = f"'{both[first].name}' is drawn once for each life and '{both[second].name}' for each storm"
+            scope.report(entry.place_of("intensity"), f"{names}, so they cannot be correlated")

@@ -1,0 +1,1 @@
+"""The life of an asset under wear, storms, nourishment, failure and rebuilding."""

@@ -6,8 +6,7 @@ import statistics
 from collections.abc import Iterator
 from pathlib import Path
 
-from harness import Comparison
-
+from benchmarks.harness import Comparison
 from resilspec.compiler import load
 from resilspec.compiler.resolve.life_cycle import DEFAULT_LIVES
 

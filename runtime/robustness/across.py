@@ -19,7 +19,7 @@ SHIFTS = 16
 LATTICE_LINES = 1021
 LATTICE_POINTS = 16381
 _MARKS = np.array([-14, -8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 8, 14], dtype=float)
-_MOST_PANELS = 1500
+_SPARE_LINES = 40_000
 _STREAM = 1982
 
 
@@ -53,19 +53,21 @@ def _on_lines(choice: Choice, along: Along, scenario: Indices, scores: Floats) -
 
 
 def _by_quadrature(choice: Choice, along: Along, allowed: Number, tolerance: float) -> Integral:
-    count, inner_errors = len(choice.scenarios[1]), []
+    count, inner_errors, sizes = len(choice.scenarios[1]), [], []
 
     def rows(scenario: Indices, z: Floats) -> Floats:
+        sizes.append(z.size)
         found = _on_lines(choice, along, scenario, z[None])
         inner_errors.append((found.error * density(z)).max(axis=1, keepdims=True) / density(0.0))
         values: Floats = found.value
         return values
 
+    def is_spent() -> bool:
+        return sum(sizes) > 4 * sizes[0] + _SPARE_LINES
+
     owner = np.repeat(np.arange(count), len(_MARKS) - 1)
     panels = np.tile(_MARKS[:-1], count), np.tile(_MARKS[1:], count)
-    found = integrals(
-        rows, owner, *panels, count, tolerance, np.reshape(allowed, (-1, 1)), _MOST_PANELS + 2 * len(owner)
-    )
+    found = integrals(rows, owner, *panels, count, tolerance, np.reshape(allowed, (-1, 1)), is_spent)
     return Integral(found.value, found.error + np.max(inner_errors, axis=0))
 
 

@@ -17,6 +17,7 @@ from resilspec.runtime.special import TIE
 _COARSE_GRID = np.linspace(-8.5, 8.5, 69)
 _MARKS = np.array([-REACH, -30, -24, -19, -15, -12, -10, *range(-8, 9), 10, 12, 15, 19, 24, 30, REACH])
 _COARSE_MARKS = np.array([-14, -8, -5, -2.5, 0, 2.5, 5, 8, 14])
+_SPARE_POINTS = 70_000
 _TOUCH = 1e-5
 """A tie over fewer scores than this is a cost that touches its bound at one point, blurred by rounding."""
 
@@ -120,13 +121,14 @@ def means(lines: Lines, function: Callable[[Point], Floats], allowed: Floats) ->
     ends = np.clip(marks, low[:, None], high[:, None])
     kept = ends[:, :-1] < ends[:, 1:]
     owner = line[np.nonzero(kept)[0]]
-    return integrals(
-        lambda line, z: function(lines.at(line, z)),
-        owner,
-        ends[:, :-1][kept],
-        ends[:, 1:][kept],
-        lines.count,
-        1e-12 if scored == 1 else 1e-9,
-        allowed[:, None],
-        4 * len(owner) + 2000,
-    )
+    sizes: list[int] = []
+
+    def rows(line: Indices, z: Floats) -> Floats:
+        sizes.append(z.size)
+        return function(lines.at(line, z))
+
+    def is_spent() -> bool:
+        return sum(sizes) > 8 * sizes[0] + _SPARE_POINTS
+
+    panels, tolerance = (ends[:, :-1][kept], ends[:, 1:][kept]), 1e-12 if scored == 1 else 1e-9
+    return integrals(rows, owner, *panels, lines.count, tolerance, allowed[:, None], is_spent)

@@ -35,3 +35,8 @@ docs: install
 bench: install
 	$(BIN)/pip install --quiet --editable ".[bench]"
 	$(BIN)/python -m benchmarks
+
+.PHONY: slurm-test
+slurm-test: install
+	$(BIN)/pip install --quiet --editable ".[slurm]"
+	$(BIN)/python .ci/slurm.py

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from resilspec.runtime.errors import printable
+from resilspec.workflows import SNAKEFILE
 from resilspec.workflows.study.folder import Folder
 from resilspec.workflows.study.plan import Plan
 
-SNAKEFILE = Path(__file__).with_name("Snakefile")
 _POLL_SECONDS = 0.25
 _QUIET_SECONDS = 30
 # The folder's own lock and stamps stand in for Snakemake's lock and records, which a kill can leave stale.
@@ -27,14 +27,14 @@ def profile_path(name: str) -> str:
     """The user's profile of that name if there is one, and otherwise the shipped one."""
     home = Path(os.environ.get("XDG_CONFIG_HOME") or "~/.config").expanduser()
     places = (Path(), home / "snakemake", Path("/etc/xdg/snakemake"))
-    shipped = {folder.name: folder for folder in SNAKEFILE.with_name("profiles").iterdir()}
+    shipped = {folder.name: folder for folder in Path(SNAKEFILE).with_name("profiles").iterdir()}
     is_users = name not in shipped or any(any((place / name).glob("*.yaml")) for place in places)
     return name if is_users else str(shipped[name])
 
 
 def run_snakemake(folder: Folder, plan: Plan, lock: BinaryIO, arguments: Sequence[str], verbose: bool) -> int:
     """Snakemake shares the lock, so the folder stays locked if it outlives this process."""
-    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(SNAKEFILE)]
+    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", SNAKEFILE]
     command += ["--config", "out=.", "prepared=True", *_OPTIONS, "--directory", str(folder.root.resolve()), *arguments]
     progress = _Progress(folder, plan)
     # Jobs start in the result folder, where a relative path would mean something else.

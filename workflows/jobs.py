@@ -127,8 +127,6 @@ _STAGES: dict[str, Callable[[_Job], dict[str, Any]]] = {
 
 
 def main(root: str, stage: str, name: str, key: str, shard: str | None = None) -> int:
-    # Snakemake gives a job one core; and one thread writes a Parquet file the same way every time.
-    os.environ.update(NUMBA_NUM_THREADS="1", POLARS_MAX_THREADS="1")
     folder = Folder(root)
     plan = folder.plan()
     task = plan.tasks.get((stage, name)) if plan else None
@@ -157,4 +155,6 @@ def main(root: str, stage: str, name: str, key: str, shard: str | None = None) -
 
 
 if __name__ == "__main__":
+    # Snakemake gives a job one core; and one thread writes a Parquet file the same way every time.
+    os.environ.update(NUMBA_NUM_THREADS="1", POLARS_MAX_THREADS="1")
     sys.exit(main(*sys.argv[1:]))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from resilspec.runtime.errors import InputError, printable
+from resilspec.workflows import SNAKEFILE
 from resilspec.workflows.commands import whole_number
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def execute(options: argparse.Namespace) -> int:
     from resilspec.workflows.study.preparation import prepare
 
     if options.snakefile:
-        print(engine.SNAKEFILE)
+        print(SNAKEFILE)
         return 0
     if not options.study:
         raise InputError(None, "resilspec run: name a study or a spec")

@@ -114,7 +114,7 @@ class Evaluator:
                 layout.program.validate(part)
                 self._fill(matrix[:, start : start + step], block, part, fused=False)
             self._note(running.warnings)
-        with session(self._seed, "small" if block.role == "points" and block.size == 1 else layout.path) as running:
+        with session(self._seed, layout.path(block.role)) as running:
             self._fill(matrix, block, values, fused=True)
             for (kind, name), row in rows.items():
                 if kind == "parameter" and name in values:

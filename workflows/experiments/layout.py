@@ -52,7 +52,12 @@ class Layout:
         kernels = (q.source.function for q in self.quantities if not (q.source.function.fused or q.is_text))
         self.is_dear = any(varied & function.defaults.keys() for function in kernels)
         """Whether an output runs a kernel at each point, which may take a second."""
-        self.path: CodePath = "large" if design.evaluations >= LARGE_CALL else "small"
+
+    def path(self, role: Role) -> CodePath:
+        """NumPy and Numba differ in the last digits, so the choice must not go by the size of a shard."""
+        return (
+            "large" if self.design.points * (1 if role == "points" else self.design.samples) >= LARGE_CALL else "small"
+        )
 
     @cached_property
     def columns(self) -> dict[Role, dict[Column, int]]:

@@ -63,6 +63,8 @@ class Figure:
     title: str
     image: str
     """SVG, in base 64. As an image it can neither run nor clash with the page."""
+    heading: str = ""
+    """What it shows in words, where the title is an output's name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +107,13 @@ class _Ticks(ticker.Formatter):
         self._is_log = is_log
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        if self._is_log and x > 0 and not 1e-2 <= x <= 1e4 and math.isclose(x, 10.0 ** round(math.log10(x))):
+        low, high = self.axis.get_view_interval()  # type: ignore[union-attr]
+        is_far = self._is_log and (low <= 1e-4 or high >= 1e6)
+        if is_far and x > 0 and math.isclose(x, 10.0 ** round(math.log10(x))):
             return power_of_ten(round(math.log10(x)))
         is_noise = not self._is_log and abs(x) < 1e-9 * np.ptp(self.locs)
         text = number(0 if is_noise else float(f"{x:.12g}"), 12)
-        return text.replace(",", "") if 1000 <= abs(x) < 10_000 else text
+        return text.replace(",", "") if high < 10_000 else text
 
 
 def draw_plot(plot: Plot, point_labels: Sequence[str] = ()) -> Figure:
@@ -118,9 +122,11 @@ def draw_plot(plot: Plot, point_labels: Sequence[str] = ()) -> Figure:
         axes = canvas.subplots()
         log_y = plot.log_y and any((np.asarray(layer.y) > 0).any() for layer in plot.layers)
         axes.set(xscale="log" if plot.log_x else "linear", xlabel=_text(plot.x_label, 60))
-        axes.set_yscale("log", nonpositive="mask") if log_y else None
+        if log_y:
+            axes.set_yscale("log", nonpositive="mask")
         axes.set_ylabel(_text(plot.y_label, 36))
-        legend, colours = [], {}
+        legend = []
+        colours: dict[str | int, str] = {}
         for position, layer in enumerate(plot.layers):
             # Layers with one label are one series, such as a band and its median.
             is_new = (layer.label or position) not in colours

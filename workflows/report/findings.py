@@ -19,6 +19,7 @@ from resilspec.workflows.experiments.quantities import Quantity, quantities_of
 from resilspec.workflows.report.markup import UNDEFINED, with_error, with_unit
 
 _MOST_ROWS = 200_000
+_MOST_SAMPLES = 2**17
 _MOST_STEPS = 200
 _FEWEST_POINTS = 20
 
@@ -47,7 +48,7 @@ class Findings:
         while np.prod(kept) > max(_FEWEST_POINTS, _MOST_ROWS // len(self.quantities)):
             kept[int(np.argmax(kept))] = (max(kept) + 1) // 2
         chosen = (np.linspace(0, size - 1, count).round().astype(int) for size, count in zip(shape, kept, strict=True))
-        return np.arange(self.design.points).reshape(shape)[np.ix_(*chosen)]
+        return np.asarray(np.ravel_multi_index(np.ix_(*chosen), shape))
 
     @cached_property
     def points(self) -> list[int]:
@@ -71,6 +72,11 @@ class Findings:
         """One value for each point held."""
         values: Floats = self._columns[name][:, self._positions[quantity]]
         return values
+
+    def first_samples(self, quantity: Quantity) -> Floats:
+        whole = pl.scan_parquet(self.folder / "samples.parquet", glob=False)
+        column = pl.nth(whole.collect_schema().names().index(quantity.name))  # A name might read as a pattern.
+        return whole.select(column).head(min(self.design.samples, _MOST_SAMPLES)).collect().to_series().to_numpy()
 
     def varies(self, quantity: Quantity) -> bool:
         values = self.column(self.central, quantity)

@@ -12,7 +12,7 @@ from resilspec.workflows.experiments.quantities import Quantity
 from resilspec.workflows.report.figures import Bars, draw_bars
 from resilspec.workflows.report.findings import Findings, headline
 from resilspec.workflows.report.markup import UNDEFINED, number
-from resilspec.workflows.report.plots import Drawing
+from resilspec.workflows.report.plots import Drawing, headed
 from resilspec.workflows.report.tables import MOST_ROWS, Row, Table, split
 
 _MOST_BARS = 12
@@ -35,12 +35,13 @@ class Influence:
                 if (rows := self._groups.get((point, quantity.name))) is not None:
                     yield quantity, self._findings.point_label(point), rows
 
-    def _largest(self, column: str) -> Iterator[tuple[str, pl.DataFrame]]:
+    def _largest(self, column: str) -> Iterator[tuple[str, str, pl.DataFrame]]:
         for quantity, point, rows in self._each([q for parts in self._findings.outputs for q in headline(parts)]):
             rows = rows.drop_nulls(column).sort(pl.col(column).abs(), descending=True, maintain_order=True)
             if (rows[column] != 0).any():
                 cut = f"the {_MOST_BARS} largest" if rows.height > _MOST_BARS else ""
-                yield ", ".join(filter(None, (self._findings.title(quantity), point, cut))), rows.head(_MOST_BARS)
+                title = ", ".join(filter(None, (self._findings.title(quantity), point, cut)))
+                yield quantity.source.description, title, rows.head(_MOST_BARS)
 
     def _table(self, cells: pl.Expr, last: str | None = None) -> Iterator[Table]:
         listed: list[Row] = []
@@ -55,20 +56,25 @@ class Influence:
         yield from split("Output", [*self._parameters, *([last.capitalize()] if last else [])], listed, self._caption)
 
     def sobol_drawings(self) -> Iterator[Drawing]:
-        for title, rows in self._largest("total"):
+        for heading, title, rows in self._largest("total"):
             series = [
                 Bars(label, *(rows[name + end].to_numpy() for end in ("", "_low", "_high")))
                 for name, label in (("first_order", "first order"), ("total", "total"))
             ]
-            yield partial(draw_bars, title, "share of the variance", rows["parameter"].to_list(), series)
+            yield headed(
+                heading, partial(draw_bars, title, "share of the variance", rows["parameter"].to_list(), series)
+            )
 
     def sobol_tables(self) -> Iterator[Table]:
         return self._table(pl.concat_list("first_order", "total"))
 
     def elasticity_drawings(self) -> Iterator[Drawing]:
-        for title, rows in self._largest("elasticity"):
+        for heading, title, rows in self._largest("elasticity"):
             bars = Bars("", np.asarray(rows["elasticity"].to_numpy()))
-            yield partial(draw_bars, title, f"elasticity, by {rows['method'][0]}", rows["parameter"].to_list(), [bars])
+            yield headed(
+                heading,
+                partial(draw_bars, title, f"elasticity, by {rows['method'][0]}", rows["parameter"].to_list(), [bars]),
+            )
 
     def elasticity_tables(self) -> Iterator[Table]:
         return self._table(pl.col("elasticity"), "method")

@@ -44,7 +44,7 @@ def with_error(value: float | None, error: float | None) -> str:
 def with_unit(value: float | None, unit: str | None) -> str:
     """A parameter or a time, with the digits that tell neighbours apart."""
     unit = unit or ""
-    return f"{number(value, 6)} {unit[1:] if unit.startswith('1/') else unit}".strip()
+    return f"{number(value, 5)} {unit[1:] if unit.startswith('1/') else unit}".strip()
 
 
 @cache

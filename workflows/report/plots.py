@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,16 +16,14 @@ from resilspec.workflows.report.figures import Bars, Figure, draw_bars, draw_plo
 from resilspec.workflows.report.findings import Findings, axis_label, headline
 from resilspec.workflows.report.markup import number
 
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-Drawing: TypeAlias = "Callable[[], Figure]"
+Drawing: TypeAlias = Callable[[], Figure]
 """Drawing is slow, so it waits until the figure is known to be shown."""
 
 _MOST_LINES = 8
 _MOST_BARS = 24
 _MOST_LABELS = 30
 _WIDE_RANGE = 200
+_BINS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +34,16 @@ class _Curve:
     """Each vertex's quantity, and its row among the points held."""
 
 
+def headed(heading: str, drawing: Drawing) -> Drawing:
+    return lambda: replace(drawing(), heading=heading)
+
+
 def result_drawings(findings: Findings, parts: list[Quantity]) -> Iterator[Drawing]:
     """Of one output."""
+    return (headed(parts[0].source.description, drawing) for drawing in _drawings(findings, parts))
+
+
+def _drawings(findings: Findings, parts: list[Quantity]) -> Iterator[Drawing]:
     if parts[0].is_text:
         return
     is_listed = bool(parts[-1].index)
@@ -47,6 +53,8 @@ def result_drawings(findings: Findings, parts: list[Quantity]) -> Iterator[Drawi
         yield from _over_axis(findings, parts)
     elif any(map(findings.varies, parts)) or (findings.design.samples and not is_listed and len(parts) > 1):
         yield partial(_as_bars, findings, parts)
+    elif findings.design.samples and findings.column("p99", parts[0])[0] > findings.column("p1", parts[0])[0]:
+        yield partial(_histogram, findings, parts[0])
 
 
 def _abscissa(findings: Findings) -> str | None:
@@ -58,7 +66,7 @@ def _abscissa(findings: Findings) -> str | None:
 
 def _runs(findings: Findings, name: str) -> Iterator[tuple[str, Floats, list[int]]]:
     """For each setting of all else: its label, the parameter's values ascending, and their rows."""
-    rows = np.arange(findings.grid.size).reshape(findings.grid.shape)
+    rows: np.ndarray = np.arange(findings.grid.size).reshape(findings.grid.shape)
     rows = np.moveaxis(rows, 1 + list(findings.design.sweep).index(name), -1)
     x = np.array([findings.design.at(findings.points[row])[name] for row in rows.reshape(-1, rows.shape[-1])[0]])
     for run in rows.reshape(-1, x.size):
@@ -110,7 +118,7 @@ def _panel(findings: Findings, title: str, x_label: str, curves: list[_Curve]) -
         label = ", ".join(word for word in own if word not in shared)
         read = partial(_along, findings, curve)
         if findings.design.samples and len(curves) == 1:
-            layers.append(Layer("median, within 50% and 90% of the samples", curve.x, read("p50")))
+            layers.append(Layer("median, in bands of 50% and 90%", curve.x, read("p50")))
             layers += [
                 Layer(layers[0].label, curve.x, read(low), "band", read(high))
                 for low, high in (("p5", "p95"), ("p25", "p75"))
@@ -152,6 +160,31 @@ def _as_bars(findings: Findings, parts: list[Quantity]) -> Figure:
     return draw_bars(_joined(parts[0].path, findings.place(parts[0]), *about), axis_label(parts[0]), names, [bars])
 
 
+def _histogram(findings: Findings, quantity: Quantity) -> Figure:
+    samples = findings.first_samples(quantity)
+    low, high, nominal = (findings.column(name, quantity)[0] for name in ("p1", "p99", "value"))
+    is_log = _is_wide(np.array([low, high]))
+    # Bars of a count are whole numbers wide, or some would be empty for no reason.
+    width = np.ceil((high - low) / _BINS) if quantity.source.kind == "count" else (high - low) / _BINS
+    edges = (
+        np.geomspace(low, high, _BINS + 1)
+        if is_log
+        else low + width * (np.arange(round((high - low) / width) + 2) - 0.5)
+    )
+    shares = 100 * np.histogram(samples, edges)[0] / samples.size
+    layers = (
+        Layer(
+            "from the 1st to the 99th percentile",
+            edges.repeat(2)[1:-1],
+            np.zeros(2 * shares.size),
+            "band",
+            shares.repeat(2),
+        ),
+        Layer("nominal", np.array([nominal, nominal]), np.array([0, shares.max()]), "dashed"),
+    )
+    return draw_plot(Plot(findings.title(quantity), axis_label(quantity), "share of the samples (%)", layers, is_log))
+
+
 def trade_off_drawings(findings: Findings, asked: Sequence[Sequence[str]]) -> Iterator[Drawing]:
     """Without a choice, the first two outputs that are single numbers and vary."""
     named = {quantity.name: quantity for quantity in findings.quantities}
@@ -160,7 +193,8 @@ def trade_off_drawings(findings: Findings, asked: Sequence[Sequence[str]]) -> It
         single = [parts[0] for parts in findings.outputs if len(parts) == 1 and findings.varies(parts[0])]
         pairs = [single[:2]] if len(single) > 1 else []
     for across, up in pairs:
-        yield partial(_trade_off, findings, across, up)
+        heading = f"{up.output} against {across.output}".replace("_", " ")
+        yield headed(heading[0].upper() + heading[1:], partial(_trade_off, findings, across, up))
 
 
 def _trade_off(findings: Findings, across: Quantity, up: Quantity) -> Figure:

@@ -63,7 +63,7 @@ def parameter_table(findings: Findings, values: dict[str, float]) -> Iterator[Ta
         unit, steps = parameters[name].unit, design.sweep.get(name, ())
         cell = with_unit(values[name], unit)
         if len(steps) > 1:
-            cell = f"{len(steps):,} values from {number(min(steps), 6)} to {with_unit(max(steps), unit)}"
+            cell = f"{len(steps):,} values from {number(min(steps), 5)} to {with_unit(max(steps), unit)}"
         elif any(name in scenario for scenario in design.scenarios.values()):
             cell = "by scenario"
         with np.errstate(all="ignore"):
@@ -71,17 +71,11 @@ def parameter_table(findings: Findings, values: dict[str, float]) -> Iterator[Ta
         rows.append(Row(name, [cell, *(spread if laws else ())], parameters[name].description))
     caption = "The percentiles are those at the first point." if laws and design.points > 1 else ""
     yield from split("Parameter", ["Value", *(("5%", "Median", "95%") if laws else ())], rows, caption)
-    rows = [
-        Row(
-            name,
-            [
-                with_unit(s[name], parameters[name].unit) if name in s else "unchanged"
-                for s in design.scenarios.values()
-            ],
-        )
-        for name in design.named
-        if any(name in scenario for scenario in design.scenarios.values())
-    ]
+    rows = []
+    for name in (name for name in names if any(name in scenario for scenario in design.scenarios.values())):
+        usual = design.fixed.get(name, parameters[name].value)
+        given = (scenario.get(name, usual) for scenario in design.scenarios.values())
+        rows.append(Row(name, ["derived" if v is None else with_unit(v, parameters[name].unit) for v in given]))
     yield from split("Scenario", list(design.scenarios), rows)
 
 
@@ -122,7 +116,7 @@ def _one_point(findings: Findings, quantities: list[Quantity]) -> Iterator[Table
 
 
 def _statistics(findings: Findings, quantities: list[Quantity]) -> Iterator[Table]:
-    rows = []
+    rows: list[Row] = []
     for q in quantities:
         for row, point in enumerate(findings.points[: MOST_ROWS + 1 - len(rows)]):
             cells = [findings.cell(q, row), *(number(findings.column(name, q)[row], 3) for name in _STATISTICS)]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import sys
+import time
 import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -16,7 +18,7 @@ from resilspec.compiler.compiled import Compiled
 from resilspec.compiler.read.document import Entries, Text, read_document
 from resilspec.compiler.read.text import read_source
 from resilspec.compiler.schema.base import validated
-from resilspec.runtime.errors import InputError, Place, Problem, suggestion
+from resilspec.runtime.errors import InputError, Place, Problem, printable, suggestion
 from resilspec.runtime.program import Program
 from resilspec.runtime.session import session
 from resilspec.workflows.experiments.design import Design
@@ -28,6 +30,7 @@ from resilspec.workflows.study.plan import MANIFEST, REPORT, Experiment, Plan, S
 
 _NAME = re.compile(r"[^\W_]([\w .+-]*[\w+-])?")
 _NAME_BYTES = 100
+_QUIET_SECONDS = 3
 _MOST_EXPERIMENTS = 1000
 _MOST_SAMPLED_POINTS = 1000
 _MOST_EVALUATIONS = 1_000_000_000
@@ -43,7 +46,8 @@ def planned(blank: Plan, path: Path, seed: int | None, shards: int | None) -> Pl
         raise InputError(source.at(1), "expected a study, which starts with 'study: 1', or a spec, with 'spec: 1'")
     if root.keys() & {"study", "experiments"}:
         header = validated(schema.Header, root, root.at, reader.problems)
-        bodies = next((node for key, node in root.items() if key == "experiments" and isinstance(node, Entries)), {})
+        listed = root.get(Text("experiments", root.at))
+        bodies = listed if isinstance(listed, Entries) else Entries()
         if len(bodies) > _MOST_EXPERIMENTS:
             raise InputError(root.at, f"a study has at most {_MOST_EXPERIMENTS:,} experiments")
         for name, body in bodies.items():
@@ -84,6 +88,7 @@ class _Reader:
         self.experiments: dict[str, Experiment] = {}
         self._compiled: dict[Path, tuple[str, Compiled] | None] = {}
         self._taken = {REPORT, MANIFEST}
+        self._quiet_until = time.monotonic() + _QUIET_SECONDS
 
     @contextmanager
     def _noting(self, at: Place) -> Iterator[None]:
@@ -131,6 +136,8 @@ class _Reader:
         same = path.parent.resolve() / path.name
         if same not in self._compiled:
             self._compiled[same] = None
+            if time.monotonic() > self._quiet_until:
+                print(printable(f"checking {path}"), file=sys.stderr, flush=True)
             with self._noting(written.at), session():
                 sha256, compiled = file_hash(path), Compiled(path)
                 compiled.program.validate({})
@@ -217,7 +224,8 @@ class _Reader:
 
 def _swept(name: Text, steps: schema.Steps, compiled: Compiled) -> list[float]:
     if steps.values:
-        values, problems = [], []
+        values = []
+        problems: list[Problem] = []
         for text in steps.values:
             try:
                 values.append(compiled.setting(name, text))

@@ -29,6 +29,66 @@ experiments:
     description: How far the results spread when all four rates are uncertain, and which rate matters.
     spec: flood_repair.yaml
     outputs: [recovery.probability, recovery.stressed_probability]
-    samples: 65536
+    samples: 16384
     sensitivity: true
+    elasticities: true
+
+  pumping station:
+    description: A fault tree with shared events, today and in a stormier climate.
+    spec: pumping_station.yaml
+
+  reservoir:
+    description: The reservoir of Hashimoto, Stedinger and Loucks (1982), with a policy that hedges.
+    spec: reservoir_1982.yaml
+    outputs: supply
+
+  hedging:
+    description: >-
+      The table of the 1982 paper. A higher exponent of the loss makes shortfalls more frequent and, up to about 2,
+      less deep.
+    spec: reservoir_1982.yaml
+    outputs:
+      - supply.reliability
+      - supply.resiliency
+      - supply.vulnerability
+      - linear.mean_severity
+      - squared.mean_severity
+      - fifth_power.mean_severity
+    sweep:
+      beta: [0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 7]
+    trade_offs:
+      - [supply.reliability, supply.vulnerability]
+      - [supply.resiliency, supply.vulnerability]
+
+  Katrina:
+    description: New Orleans, with a steady recovery over eight years.
+    spec: katrina.yaml
+
+  recovery time:
+    description: The resilience curves of Ayyub (2015), for three chances of failure and five levels of robustness.
+    spec: katrina.yaml
+    outputs: plan.resilience
+    sweep:
+      failure_probability: [0.1, 0.25, 0.5]
+      robustness: [0, 0.25, 0.5, 0.75, 0.99]
+      recovery_time: {from: 0 yr, to: 10 yr, count: 21}
+
+  Katrina uncertainty:
+    description: The same city when the damage, its chance and the time to recover are uncertain.
+    spec: katrina.yaml
+    outputs: [plan.resilience, event.lost_performance]
+    samples: 4096
+    sensitivity: true
+
+  I-35W bridge:
+    description: A bridge that carries nothing until its replacement opens.
+    spec: i35w_bridge.yaml
+
+  World Trade Center:
+    description: A recovery in steps.
+    spec: world_trade_center.yaml
+
+  levee and pumps:
+    description: Analyses that feed one another, up to the resilience of a town.
+    spec: levee_and_pumps.yaml
     elasticities: true

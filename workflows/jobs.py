@@ -89,7 +89,6 @@ def _tables(job: _Job) -> dict[str, Any]:
     from resilspec.workflows.experiments.tables import write_tables
 
     layout = Layout(job.compiled().program, job.experiment.design)
-    job.folder.clear(job.task)
     shards = Shards(job.folder.shards_path(job.plan, job.task.name), layout, job.experiment.shards)
     return write_tables(job.destination, shards)
 

@@ -179,7 +179,8 @@ def test_elasticities_are_exact_at_equal_and_at_tiny_rates(project):
         a:
           spec: chain.yaml
           outputs: [recovery.probability, recovery.most_likely_time]
-          scenarios: {apart: {found: 0.3, mended: 0.1}, equal: {found: 0.1, mended: 0.1}, tiny: {found: 1e-30, mended: 2e-30}}
+          set: {mended: 0.1}
+          scenarios: {apart: {found: 0.3}, equal: {found: 0.1}, tiny: {found: 1e-30, mended: 2e-30}}
           elasticities: true
     """)
     assert not project.compute()
@@ -207,7 +208,11 @@ def test_elasticities_follow_derived_parameters_and_times_and_see_kinks(project)
           g: {kind: occurrence, of: capped, times: 5}
     """)  # fmt: skip
     project.experiments("""
-        a: {spec: derived.yaml, outputs: [f.probability, g.probability], elasticities: true, scenarios: {own: , set: {rate: 0.2}}}
+        a:
+          spec: derived.yaml
+          outputs: [f.probability, g.probability]
+          scenarios: {own: , held: {rate: 0.2}}
+          elasticities: true
     """)
     assert not project.compute()
     table, whole = project.table("a/elasticities"), 1 / math.expm1(1)
@@ -219,3 +224,18 @@ def test_elasticities_follow_derived_parameters_and_times_and_see_kinks(project)
     assert held == pytest.approx({"base": 0, "cap": 0, "rate": whole, "wait": whole}, rel=1e-14)
     kinked = table.filter(pl.col("method") == "none: no derivative here", point=0)
     assert kinked["quantity", "parameter"].rows() == [("g.probability", "base"), ("g.probability", "cap")]
+
+
+def test_tables_no_longer_asked_for_are_removed_but_a_users_file_stays(project):
+    project.experiments("a: {spec: chain.yaml, outputs: recovery.probability, samples: 8, sensitivity: true}")
+    assert not project.compute()
+    project.experiments("a: {spec: chain.yaml, outputs: recovery.probability, samples: 16384}")
+    assert not project.compute(stages=("tables", "report"))
+    assert {path.name for path in (project.out / "a").iterdir()} == {
+        "results.csv",
+        "results.parquet",
+        "samples.parquet",
+    }
+    (project.out / "a/samples.csv").write_text("mine")
+    assert not project.compute(stages=("tables", "report"), seed=1)
+    assert (project.out / "a/samples.csv").read_text() == "mine"

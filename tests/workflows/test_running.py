@@ -23,9 +23,8 @@ time_unit: h
 parameters:
   r: {{value: 0.1 /h, description: "{MARKUP}", uncertainty: {{uniform: {{min: 0.05, max: 0.2}}}}}}
   p: {{value: 0.5, uncertainty: {{uniform: {{min: 0.4, max: 0.6}}}}}}
-events: {{present: {{probability: p}}, e: {{rate: r}}}}
-event_chains: {{both: {{clocks: sequential, events: [present, e]}}}}
-analyses: {{f: {{kind: occurrence, of: both, times: [6, 24]}}}}
+events: {{e: {{rate: r * p}}}}
+analyses: {{f: {{kind: occurrence, of: e, times: [6, 24]}}}}
 """
 STUDY = f"""
 à b:
@@ -59,6 +58,7 @@ def finished(shared_project):
     with start(project) as victim:
         while victim.poll() is None and not (project.out / ".resilspec/done/audit/one.json").exists():
             time.sleep(0.01)
+        assert victim.poll() is None, victim.stdout.read()
         os.killpg(victim.pid, signal.SIGKILL)
     assert not (project.out / "report.html").exists()
     with start(project) as first, start(project) as second:
@@ -115,7 +115,7 @@ def test_verify_finds_altered_results_and_inputs(copy, command):
 
 
 def test_a_failing_point_is_named_and_the_other_experiments_finish(copy, command):
-    spec = ONE_EVENT.replace("min: 0.05", "min: -0.05").replace("events: {p", "# Negative at times.\nevents: {p")
+    spec = ONE_EVENT.replace("min: 0.05", "min: -0.05")
     copy.write("risky.yaml", spec)
     copy.experiments(
         STUDY + "bad: {spec: risky.yaml, samples: 64}\ngood: {spec: one.yaml, outputs: f.density, set: {r: 2}}"

@@ -11,6 +11,7 @@ import numpy as np
 
 MOST_PAIRS = 2**17
 """Sobol indices use no more samples than this, since each costs an evaluation for every uncertain parameter."""
+_CSV_SAMPLES = 10_000
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,12 @@ class Design:
     @property
     def evaluations(self) -> int:
         return self.points * (1 + self.samples + self.pairs * (len(self.uncertain) + 1))
+
+    @property
+    def files(self) -> list[str]:
+        tables = ["results", *(["samples"] if self.samples else []), *(["sensitivity"] if self.sensitivity else [])]
+        files = [table + suffix for table in tables for suffix in (".csv", ".parquet")]
+        return [file for file in files if file != "samples.csv" or self.points * self.samples <= _CSV_SAMPLES]
 
     @cached_property
     def named(self) -> list[str]:

@@ -16,7 +16,6 @@ from resilspec.workflows.experiments.statistics import INDICES, STATISTICS, sobo
 
 CSV_ROWS = 1_000_000
 """About what a spreadsheet holds."""
-CSV_SAMPLES = 10_000
 
 
 def write_tables(destination: frames.Destination, shards: Shards) -> dict[str, Any]:
@@ -33,7 +32,7 @@ def write_tables(destination: frames.Destination, shards: Shards) -> dict[str, A
         frames.write_csv(destination, "results", [_overview(shards).with_columns(note=pl.lit(notes[-1]))])
     if design.samples:
         frames.write_parquet(destination, "samples", _samples(shards))
-        if design.points * design.samples <= CSV_SAMPLES:
+        if "samples.csv" in design.files:
             frames.write_csv(destination, "samples", _samples(shards))
         else:
             notes.append(

@@ -20,7 +20,7 @@ UNDEFINED = "–"
 def number(value: float | None, digits: int = _DIGITS) -> str:
     if value is None or not math.isfinite(value):
         return UNDEFINED
-    if 10 ** (digits - 1) <= abs(value) < 1e9 or (value == round(value) and abs(value) < 1e9):
+    if 10 ** (digits - 1) - 0.05 <= abs(value) < 1e9 or (value == round(value) and abs(value) < 1e9):
         return f"{round(value):,}".replace("-", "−")
     text = f"{value:.{digits - 1}e}" if abs(value) < 1e-3 or abs(value) >= 1e9 else as_text(float(value), digits)
     mantissa, _, exponent = text.partition("e")
@@ -35,7 +35,8 @@ def power_of_ten(exponent: int) -> str:
 
 def with_error(value: float | None, error: float | None) -> str:
     """No more digits than the error leaves meaning in, and the error itself if it touches them."""
-    if not value or not error or error < abs(value) * 10.0**-_DIGITS / 2:
+    # A reliability is read by what it lacks of 1.
+    if not value or not error or error < (10 * (1 - value) if 0.99 < value < 1 else abs(value)) * 10.0**-_DIGITS / 2:
         return number(value)
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
     return f"{number(value, min(max(digits, 1), _DIGITS))} ± {number(error, 2)}"

@@ -10,11 +10,9 @@ from resilspec.workflows.study.plan import MANIFEST, REPORT, Plan, file_hash
 
 
 def write_report(folder: Folder, plan: Plan) -> None:
-    """Of what is finished. Tables that an earlier study left under an unfinished experiment's name are removed."""
+    """Of what is finished, which after a failure is not everything."""
+    folder.remove_stale_tables(plan)
     stamps = {which: folder.stamp(task) for which, task in plan.tasks.items()}
-    for which, task in plan.tasks.items():
-        if task.stage in ("tables", "elasticities") and not stamps[which]:
-            folder.clear(task)
     manifest = manifest_of(folder, plan)
     page = rendered("report.html.j2", plan=plan, manifest=manifest, stamps=stamps, audit_style=STYLE)
     folder.write(folder.root / REPORT, page)

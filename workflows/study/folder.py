@@ -54,15 +54,14 @@ class Folder:
     def adopt(self, plan: Plan) -> None:
         """Makes this the folder's plan, and forgets work that it does not need. Call it with the lock held."""
         claimed = set(_read_json(self.work / "claimed.json") or ())
-        wanted = {file for task in plan.tasks.values() for file in task.files}
-        for path in (self.root / file for file in sorted(wanted - claimed)):
+        for path in (self.root / file for file in sorted(plan.files - claimed)):
             in_the_way = [p for p in (path.parent, path.parent.parent) if p.is_file()] + [path] * os.path.lexists(path)
             if in_the_way:
                 raise InputError(
                     None, f"{in_the_way[0]}: resilspec did not write this file, so it will not overwrite it"
                 )
-        if not wanted <= claimed:
-            write_atomically(self.work / "claimed.json", json.dumps(sorted(wanted | claimed)))
+        if not plan.files <= claimed:
+            write_atomically(self.work / "claimed.json", json.dumps(sorted(plan.files | claimed)))
         if plan != self.plan():
             write_atomically(self.work / "plan.json", plan.as_json())
         for task in plan.tasks.values():
@@ -98,9 +97,14 @@ class Folder:
         with self.replacing(path) as partial:
             partial.write_bytes(text.encode(errors="backslashreplace"))
 
-    def clear(self, task: Task) -> None:
-        for file in task.files:
+    def remove_stale_tables(self, plan: Plan) -> None:
+        """Those that an earlier study left in the folder of one of these experiments."""
+        claimed = set(_read_json(self.work / "claimed.json") or ())
+        current = {file for task in plan.tasks.values() if self.stamp(task) for file in task.files}
+        stale = {file for file in claimed - current if str(Path(file).parent) in plan.experiments}
+        for file in stale:
             (self.root / file).unlink(missing_ok=True)
+        self.write(self.work / "claimed.json", json.dumps(sorted(claimed - (stale - plan.files))))
 
     # What is done
 

@@ -60,7 +60,7 @@ class Task:
     name: str
     key: str
     files: tuple[str, ...] = ()
-    """What it may write in the result folder."""
+    """What it writes in the result folder."""
 
     @property
     def label(self) -> str:
@@ -104,6 +104,10 @@ class Plan:
         hashes = {path: spec.sha256} | {path.parent / file: sha256 for file, sha256 in spec.data.items()}
         return [file for file, sha256 in hashes.items() if file_hash(file) != sha256]
 
+    @property
+    def files(self) -> set[str]:
+        return {file for task in self.tasks.values() for file in task.files}
+
     @cached_property
     def tasks(self) -> dict[tuple[str, str], Task]:
         tasks: dict[tuple[str, str], Task] = {}
@@ -120,13 +124,10 @@ class Plan:
             add("audit", name, [f"_specs/{name}/audit.html"], module, spec.data, self.seed)
         for name, each in self.experiments.items():
             depends = tasks["audit", each.spec].key, numerics, asdict(each.design)
-            keys = [add("tables", name, _tables(name, "results", "samples", "sensitivity"), depends)]
+            keys = [add("tables", name, [f"{name}/{file}" for file in each.design.files], depends)]
             if each.elasticities:
-                keys.append(add("elasticities", name, _tables(name, "elasticities"), depends))
+                files = [f"{name}/elasticities.csv", f"{name}/elasticities.parquet"]
+                keys.append(add("elasticities", name, files, depends))
             add("section", name, [], keys, everything, each.spec, each.description, each.trade_offs)
         add("report", "study", [REPORT, MANIFEST], [task.key for task in tasks.values()], self.sha256, self.path)
         return tasks
-
-
-def _tables(experiment: str, *names: str) -> list[str]:
-    return [f"{experiment}/{name}{suffix}" for name in names for suffix in (".csv", ".parquet")]

@@ -25,7 +25,7 @@ class Wiring:
         self.experiment_pattern = "|".join(map(re.escape, plan.experiments))
 
     @classmethod
-    def from_config(cls, config: Mapping[str, Any], is_main_process: bool) -> Wiring:
+    def from_config(cls, config: Mapping[str, Any], is_main_process: bool, is_dry_run: bool) -> Wiring:
         """After `resilspec run`, and in a job on a cluster, the plan in the folder is taken as it is."""
         folder = Folder(os.path.normpath(str(config.get("out", "results"))))
         try:
@@ -36,6 +36,8 @@ class Wiring:
                     raise InputError(None, f"{folder.root}: two studies cannot share a folder: give each its own 'out'")
                 seed, shards = _whole(config, "seed", 0), _whole(config, "shards", 1)
                 plan, _locks[folder.root.resolve()] = prepare(Path(str(config["study"])), folder, seed, shards)
+                if not is_dry_run:  # A user's rule may ask for a table alone, and must not get an old one.
+                    folder.remove_stale_tables(plan)
                 return cls(folder, plan)
             if not (earlier := folder.plan()) or (is_main_process and not config.get("prepared")):
                 raise InputError(None, "name a study or a spec, as in: --config study=study.yaml out=results")

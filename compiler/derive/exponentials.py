@@ -36,7 +36,11 @@ class Exponentials:
         return self.of((a + rate, k, c * factor) for (a, k), c in self.terms.items())
 
     def __add__(self, other: Exponentials) -> Exponentials:
-        return self.of((a, k, c) for part in (self, other) for (a, k), c in part.terms.items())
+        total = dict(self.terms)  # A copy keeps the keys' hashes, which are dear.
+        for key, coefficient in other.terms.items():
+            if combined := total.pop(key, 0) + coefficient:
+                total[key] = combined
+        return Exponentials(total)
 
     def __mul__(self, other: Exponentials) -> Exponentials:
         return self.of((a + b, k + j, c * d) for (a, k), c in self.terms.items() for (b, j), d in other.terms.items())

@@ -21,6 +21,8 @@ class Event:
     name: Text
     rate: sp.Expr | None
     probability: sp.Expr | None = None
+    is_filler: bool = False
+    """The compiler's own: it has happened for certain or never does, as a parameter makes a vote easier or not."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,10 @@ class Gate:
     needed: int | None
     """How many inputs must have happened. None is all of them in order: a parallel chain of gates or chains."""
     inputs: tuple[Subject, ...]
+    """Those written, and then any fillers."""
     written: tuple[Text, ...]
+    count: Text | None = None
+    """What `at_least` says, if it depends on parameters."""
 
 
 Subject: TypeAlias = Event | Chain | Gate

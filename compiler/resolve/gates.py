@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sympy as sp
+
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.events import SECTIONS, Chain, Event, Gate, Subject, repeated
 from resilspec.compiler.resolve.scope import Scope
@@ -12,13 +14,20 @@ def gate(scope: Scope, name: Text, entry: schema.Gate) -> Gate:
     names = entry.any or entry.all or entry.of or ()
     for again in repeated(names):
         scope.report(again.at, f"'{again}' is listed twice in '{name}': a name stands for one thing, so list it once")
-    needed = 1 if entry.any else len(names)
+    needed = sp.Integer(1 if entry.any else len(names))
     if entry.at_least is not None:
-        count = scope.count(entry.at_least, f"'at_least' in '{name}'", 1, len(names))
-        if count.free_symbols & scope.named.keys():
-            scope.report(entry.at_least.at, "'at_least' shapes the tree, so it must be a number, not a parameter")
-        needed = int(count) if count.is_Integer else 1
-    return Gate(name, needed, tuple(scope.get_all(names, *SECTIONS)), names)
+        needed = scope.count(entry.at_least, f"'at_least' in '{name}'", 1, len(names))
+    listed = tuple(scope.get_all(names, *SECTIONS))
+    if needed.is_number:
+        return Gate(name, int(needed), listed, names)
+    # The tree's shape must serve every count: k of n is n of these n and n - k more that have happened.
+    chances = (sp.Piecewise((1, needed <= count), (0, True)) for count in range(1, len(names)))
+    fillers = (Event(name, None, chance, is_filler=True) for chance in chances)
+    return Gate(name, len(names), (*listed, *fillers), names, entry.at_least)
+
+
+def written_inputs(subject: Subject) -> tuple[Subject, ...]:
+    return inputs(subject)[: 0 if isinstance(subject, Event) else len(subject.written)]
 
 
 def inputs(subject: Subject) -> tuple[Subject, ...]:

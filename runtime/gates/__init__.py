@@ -8,14 +8,17 @@ import numpy as np
 from resilspec.runtime.charts import Box, Diagram
 from resilspec.runtime.gates.birnbaum import importances
 from resilspec.runtime.gates.laws import FOREVER, Points, flow_of, in_blocks, probability_of
-from resilspec.runtime.gates.peak import highest_peak
+from resilspec.runtime.gates.peak import highest_peak, in_machine_code, on_arrays
 from resilspec.runtime.gates.plan import planned
 from resilspec.runtime.gates.tables import rows_of
 from resilspec.runtime.kernels import Floats, Number, elementwise
+from resilspec.runtime.session import is_large
 from resilspec.runtime.special import tracer
 
 Lines: TypeAlias = tuple[str, ...]
 Values: TypeAlias = tuple[Number, ...]
+
+_MANY_PEAKS = 16_384
 
 
 def probability(lines: Lines, t: Number, values: Values) -> Number:
@@ -52,7 +55,9 @@ def increment(lines: Lines, start: Number, t: Number, values: Values) -> Number:
 
 def mode(lines: Lines, values: Values) -> Number:
     plan = planned(lines)
-    return in_blocks(plan, partial(highest_peak, plan), values, copies=4)[0]
+    is_fused = plan.is_small and is_large(max(map(np.size, values)), _MANY_PEAKS)
+    slopes = in_machine_code(lines) if is_fused else on_arrays(plan)
+    return in_blocks(plan, partial(highest_peak, plan, slopes), values, copies=4)[0]
 
 
 def importance(lines: Lines, t: Number, values: Values) -> Floats:

@@ -1,6 +1,7 @@
 """Birnbaum importance: P(top by t | the event's wait is t at most) - P(top by t | it is longer)."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -17,6 +18,8 @@ from resilspec.runtime.kernels import Floats
 
 _VANISHING = 1e-30
 """Rate * time in place of 0, for the limit in which an event that cannot happen does."""
+_TOO_RARE = 1e-30
+"""A condition less likely than this is imposed, since what is joint with it might underflow."""
 
 
 def importances(plan: Plan, t: Floats, *values: Floats) -> Table:
@@ -59,10 +62,15 @@ def _watching(plan: Plan, cluster: Cluster, spare: int) -> dict[int, Markov]:
     """For each leaf with clocks, the chain that also tells whether it has happened. Its rates are spare values."""
     residuals, found = Residuals(), {}
     alike: dict[int, Markov] = {}
-    with room_for(plan.nodes):
-        for leaf in (leaf for leaf in cluster.leaves if plan.nodes[leaf].kind == "wait"):
-            nodes = list(plan.nodes)
-            nodes[leaf] = nodes[leaf]._replace(values=tuple(range(spare, spare + len(nodes[leaf].values))))
+    clocked = [leaf for leaf in cluster.leaves if plan.nodes[leaf].kind == "wait"]
+    copies = Counter(plan.nodes[leaf] for leaf in clocked)
+    for leaf in clocked:
+        nodes, own = list(plan.nodes), plan.nodes[leaf].values
+        if len(own) == copies[nodes[leaf]] == 1:
+            found[leaf] = cluster.markov.watching((own, 0), ((spare,), 0))
+            continue
+        nodes[leaf] = nodes[leaf]._replace(values=tuple(range(spare, spare + len(own))))
+        with room_for(nodes):
             initial = residuals.initial(nodes, cluster.roots, leaf)
             found[leaf] = alike[initial] = alike.get(initial) or explored(residuals, initial, math.inf, math.inf)
     return found
@@ -85,10 +93,15 @@ def _shifts(plan: Plan, cluster: Cluster, t: Floats, values: Sequence[Floats]) -
         watched, own = key = watching[leaf], plan.nodes[leaf].values
         if key not in alike:
             rates = [np.where(others[value] > 0, others[value], _VANISHING / span) for value in own]
-            given = markov_law(watched, Points(span, [*others, *rates])).now
-            given = given * np.array([outcome[-1] for outcome in watched.outcomes])[:, None]
-            without = markov_law(watched, Points(span, [*others, *(0 * rate for rate in rates)])).now
+            joint = markov_law(watched, Points(span, [*others, *rates])).now
+            has_happened = np.array([outcome[-1] for outcome in watched.outcomes])[:, None]
+            given, without = joint * has_happened, joint * ~has_happened
+            if (late := without.sum(axis=0) < _TOO_RARE).any():
+                stopped = [value[late] for value in (*others, *(0 * rate for rate in rates))]
+                without[:, late] = markov_law(watched, Points(span[late], stopped)).now
             positions = np.array([numbers[outcome[:-1]] for outcome in watched.outcomes])
-            alike[key] = totals(np.nan_to_num(given / given.sum(axis=0)) - without, positions, len(numbers))
+            alike[key] = totals(
+                np.nan_to_num(given / given.sum(axis=0)) - without / without.sum(axis=0), positions, len(numbers)
+            )
         shifts[leaf] = alike[key]
     return shifts

@@ -10,7 +10,7 @@ import numpy as np
 
 from resilspec.runtime.gates.markov import Markov
 from resilspec.runtime.gates.plan import Cluster, Leaf, Module, Part, Plan
-from resilspec.runtime.gates.tables import CELLS, Table, table, totals
+from resilspec.runtime.gates.tables import CELLS, Table, sloped, table, totals
 from resilspec.runtime.gates.transient import advanced
 from resilspec.runtime.gates.tree import Node
 from resilspec.runtime.kernels import Floats, Number
@@ -100,12 +100,12 @@ def _leaf_law(node: Node, points: Points) -> Law:
         return Law(fixed, fixed, None)
     rate = points.values[node.values[0]]
     waiting, happened = np.exp(-rate * t), -np.expm1(-rate * t)
+    now, flows = table([waiting, happened], t), table([rate * waiting], t) if points.flows else None
     if points.nudge is not None:
-        step = 1j * points.nudge * rate * waiting
-        waiting, happened = waiting - step, happened + step
-    now = table([waiting, happened], t)
+        step = points.nudge * rate * waiting
+        now, flows = sloped(now, table([-step, step], t)), sloped(table([rate * waiting], t), table([-rate * step], t))
     if start is None:
-        return Law(now, now, table([rate * waiting], t) if points.flows else None)
+        return Law(now, now, flows)
     waited = np.exp(-rate * start)
     return Law(now, table([waited, -np.expm1(-rate * start)], t), table([-waited * np.expm1(rate * (start - t))], t))
 
@@ -149,7 +149,7 @@ def markov_law(markov: Markov, points: Points, decided: Mapping[int, int] = {}) 
     masses = advanced(network, rates, exits, initial, t, points.rungs)
     if points.nudge is not None:
         arriving = totals(rates * masses[network.sources], network.targets, network.size)
-        masses = masses + 1j * points.nudge * (arriving - exits * masses)
+        masses = sloped(masses, table([points.nudge], t) * (arriving - exits * masses))
     now = by_outcome(masses)
     if not points.flows:
         return Law(now, now, None)

@@ -6,7 +6,7 @@ their sum as it is. So the rate of leaving a state never rises along a path. `tr
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
@@ -36,7 +36,7 @@ class Markov:
 
     outcome_of: list[Outcome]
     transitions: list[tuple[int, int, Clock, int]]
-    """In order: the source, the target, a clock, and the number of such clocks."""
+    """The source, the target, a clock, and the number of such clocks."""
     tosses: list[Toss]
     start: int
 
@@ -67,7 +67,14 @@ class Markov:
     def network(self) -> Network:
         links = np.array(list(dict.fromkeys(row[:2] for row in self.transitions)), dtype=np.intp).reshape(-1, 2)
         first = {self.start, *(target for toss in self.tosses for target in (toss.happened, toss.never))}
-        return Network(len(self.outcome_of), links[:, 0], links[:, 1], frozenset(s for s in first if s >= 0))
+        (sources, targets), (link, clock, count) = links.T, self.terms
+        rates, exits = (np.zeros((rows, len(self.clocks)), np.int16) for rows in (len(links), len(self.outcome_of)))
+        rates[link, clock] = count
+        np.add.at(exits, (sources[link], clock), count)
+        seen: dict[bytes, int] = {}
+        described = np.hstack([rates, exits[sources] - exits[targets]])
+        kinds = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in described], dtype=np.intp)
+        return Network(len(exits), sources, targets, frozenset(state for state in first if state >= 0), kinds)
 
     @cached_property
     def crossings(self) -> Indices:
@@ -97,7 +104,34 @@ class Markov:
         plain = self.network
         sources = np.concatenate([plain.sources, plain.sources[self.crossings]])
         targets = np.concatenate([plain.targets, plain.size + self.move_numbers])
-        return Network(plain.size + len(self.moves), sources, targets, frozenset(range(plain.size)))
+        kinds = np.concatenate([plain.kinds, plain.examples.size + np.arange(self.crossings.size)])
+        return Network(plain.size + len(self.moves), sources, targets, frozenset(range(plain.size)), kinds)
+
+    def watching(self, watched: Clock, renamed: Clock) -> Markov:
+        """With a last result: whether a clock has rung, even once it does not matter. No other may be like it."""
+        leaving: dict[int, list[tuple[int, Clock, int]]] = defaultdict(list)
+        for source, target, clock, count in self.transitions:
+            leaving[source].append((target, clock, count))
+        # State s is 2 s + 1 until the clock rings, and 2 s after.
+        reached, rows = {2 * state + 1 for state in self.network.first}, []
+        for state in (state for state in range(2 * len(self.outcome_of), -1, -1) if state in reached):
+            own, waiting = divmod(state, 2)
+            ways = [(2 * target + waiting, clock, count) for target, clock, count in leaving[own] if clock != watched]
+            if waiting:
+                ways.append((2 * next((way[0] for way in leaving[own] if way[1] == watched), own), renamed, 1))
+            reached.update(way[0] for way in ways)
+            rows += [(state, *way) for way in ways]
+        number = {state: position for position, state in enumerate(sorted(reached))}
+
+        def first(target: int) -> int:
+            return target if target < 0 else number[2 * target + 1]
+
+        return Markov(
+            [(*self.outcome_of[state // 2], state % 2 == 0) for state in number],
+            [(number[source], number[target], clock, count) for source, target, clock, count in rows[::-1]],
+            [toss._replace(happened=first(toss.happened), never=first(toss.never)) for toss in self.tosses],
+            first(self.start),
+        )
 
 
 class TooManyStates(Exception):

@@ -7,13 +7,18 @@ peak by the sign of the slope, and those that could be the highest are then foun
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 
 from resilspec.runtime.gates.laws import Points, flow_of
-from resilspec.runtime.gates.plan import Plan
-from resilspec.runtime.gates.tables import CELLS, Indices, Table
-from resilspec.runtime.kernels import Floats
+from resilspec.runtime.gates.plan import Plan, planned
+from resilspec.runtime.gates.tables import CELLS, Indices, Sloped, Table
+from resilspec.runtime.kernels import Floats, Inlined, Number, row
+
+Slopes: TypeAlias = Callable[[Floats, Floats, list[Floats], int], tuple[Floats, Floats]]
+"""The density, and its slope times a nudge, from the times, the nudges, the values and the number of rungs."""
 
 _NUDGE = 1e-10
 _RIVAL = 0.6
@@ -23,7 +28,43 @@ _TOLERANCE = 1e-13
 _MOST_STEPS = 100
 
 
-def highest_peak(plan: Plan, *values: Floats) -> Floats:
+def on_arrays(plan: Plan) -> Slopes:
+    def measured(t: Floats, nudge: Floats, values: list[Floats], rungs: int) -> tuple[Floats, Floats]:
+        found = flow_of(plan, Points(t, values, True, nudge=nudge, rungs=rungs))[0]
+        return found.real, found.imag
+
+    return measured
+
+
+@lru_cache(maxsize=32)
+def in_machine_code(lines: tuple[str, ...]) -> Slopes:
+    """For a small tree at many points."""
+    from numba import types
+
+    from resilspec.runtime.jit.compile import compiled
+
+    def at_point(t: Number, nudge: Number, *values: Number) -> tuple[Number, Number]:
+        found = flow_of(planned(lines), Points(t, values, True, nudge=nudge))[0, 0]
+        return (found.real, found.imag) if isinstance(found, Sloped) else (found, 0.0)
+
+    at_point.__dict__["compiled_type"] = types.UniTuple(types.float64, 2)
+    inlined = Inlined(at_point)
+
+    def loop(density: Floats, slope: Floats, columns: tuple[Floats, ...]) -> None:
+        for i in range(density.size):
+            density[i], slope[i] = inlined(row(columns, i), ())
+
+    machine_code = compiled(loop)
+
+    def measured(t: Floats, nudge: Floats, values: list[Floats], rungs: int) -> tuple[Floats, Floats]:
+        density, slope = np.empty((2, t.size))
+        machine_code(density, slope, (t, nudge, *values))
+        return density, slope
+
+    return measured
+
+
+def highest_peak(plan: Plan, slopes: Slopes, *values: Floats) -> Floats:
     rates = np.array([values[clock] for clock in plan.clocks])
     count, columns = len(rates), np.arange(rates.shape[1])
     slowest = np.where(rates > 0, rates, np.inf).min(axis=0)
@@ -31,9 +72,7 @@ def highest_peak(plan: Plan, *values: Floats) -> Floats:
     total, last = np.maximum(rates.sum(axis=0), slowest), count / slowest
 
     def density_and_slope(t: Floats, at: Indices, rungs: int = 1) -> tuple[Floats, Floats]:
-        nudge = _NUDGE / total[at]
-        found = flow_of(plan, Points(t, [value[at] for value in values], True, nudge=nudge, rungs=rungs))[0]
-        return found.real, found.imag
+        return slopes(t, _NUDGE / total[at], [value[at] for value in values], rungs)
 
     octaves = math.ceil(np.log2(8 * total * last).max()) + 1
     per_octave = min(1 + math.ceil(math.sqrt(count) / 1.5), 8)
@@ -50,8 +89,8 @@ def highest_peak(plan: Plan, *values: Floats) -> Floats:
             density[ladder], slope[ladder] = (part.reshape(ladder.size, -1) for part in found)
 
     is_rival = np.maximum(density[:-1], density[1:]) >= _RIVAL * density.max(axis=0)
-    row, at = np.nonzero((slope[:-1] > 0) & (slope[1:] <= 0) & is_rival)
-    ends = np.array([grid[row, at], grid[row + 1, at], slope[row, at], slope[row + 1, at]])
+    left, at = np.nonzero((slope[:-1] > 0) & (slope[1:] <= 0) & is_rival)
+    ends = np.array([grid[left, at], grid[left + 1, at], slope[left, at], slope[left + 1, at]])
     times, heights = _roots(lambda t, which: density_and_slope(t, at[which]), ends)
     highest = density[0] * _TIE
     np.maximum.at(highest, at, heights)

@@ -20,7 +20,7 @@ MOST_STEPS = 4_000_000
 MOST_PAIRS = 8_000_000
 _MOST_WORK = 600_000
 _FUSED_ROWS = 400
-_FUSED_LINKS = 70
+_FUSED_LINKS = 48
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,33 @@ CELLS = 1 << 21
 """Points are taken in blocks, so that no table is much larger than this."""
 
 
+class Sloped:
+    """A traced value with its derivative. It does for traced code what a complex step does for arrays."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, real: Number, imag: Number) -> None:
+        self.real, self.imag = real, imag
+
+    def __add__(self, other: Number) -> "Sloped":
+        if isinstance(other, Sloped):
+            return Sloped(self.real + other.real, self.imag + other.imag)
+        return Sloped(self.real + other, self.imag)
+
+    def __mul__(self, other: Number) -> "Sloped":
+        if isinstance(other, Sloped):
+            return Sloped(self.real * other.real, self.real * other.imag + self.imag * other.real)
+        return Sloped(self.real * other, self.imag * other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+def sloped(values: Table, slopes: Table) -> Table:
+    if values.dtype != object:
+        return values + 1j * slopes
+    return table(list(map(Sloped, rows_of(values), rows_of(slopes))), None)
+
+
 def table(rows: Sequence[Number], like: Number) -> Table:
     """`like` is any of the call's times: an array of points, or a single object."""
     if isinstance(like, np.ndarray):

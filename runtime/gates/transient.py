@@ -21,11 +21,15 @@ from resilspec.runtime.gates.tables import CELLS, Indices, Table, rows_of, table
 from resilspec.runtime.kernels import Floats, Number
 
 _MOST_PATHS = 64
+_MANY_POINTS, _FEW_LINKS = 256, 8
+"""Paths take many small array operations, which pay only across many points."""
 _DEPTH_PER_CUT = 12
 _INSTANT = 1e24
 """A state with a larger exit rate * time is passed in no time at all, to rounding."""
 _UNDERFLOW_EXPONENT = 750
 _LARGEST = 1e250
+_NEGLIGIBLE = -600.0
+"""An exponent past which a link has long made its contribution. Subnormal numbers would be slow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,13 @@ class Network:
     targets: Indices
     first: frozenset[int]
     """The states that it can start in."""
+    kinds: Indices
+    """Links of one kind have the same rate, and lower the exit rate by as much."""
+
+    @cached_property
+    def examples(self) -> Indices:
+        """A link of each kind."""
+        return np.unique(self.kinds, return_index=True)[1]
 
     @cached_property
     def levels(self) -> list[tuple[Indices, Indices, Indices]]:
@@ -60,7 +71,8 @@ class Network:
 
 def advanced(network: Network, rates: Table, exits: Table, initial: Table, t: Number, rungs: int = 1) -> Table:
     """`rates` are by link. With `rungs`, the points are that many copies, each at half the time of the one before."""
-    if network.paths is not None:
+    is_wide = rates.dtype == object or rates.shape[1] >= _MANY_POINTS
+    if network.paths is not None and (is_wide or sum(map(len, network.paths)) <= _FEW_LINKS):
         return _by_paths(network, rates, exits, initial, t)
     count = t.size // rungs
     rates, exits, initial, times = rates[:, :count], exits[:, :count], initial[:, :count], t[:count]
@@ -117,13 +129,15 @@ def _by_panels(
     times = ends[:-1, :, None] + widths * nodes
     at_ends = np.repeat(initial[:, None], len(ends), axis=1)
     at_nodes = np.repeat(at_ends[:, 1:, :, None], nodes.size, axis=3)
-    gaps = np.minimum(exits[network.targets] - exits[network.sources], 0.0)
+    examples = network.examples
+    gaps = np.minimum(exits[network.targets[examples]] - exits[network.sources[examples]], 0.0)
+    exponents = gaps[:, None, :, None] * times
+    kernels = np.exp(np.maximum(exponents, _NEGLIGIBLE)) * (exponents > _NEGLIGIBLE) * widths
+    kernels *= rates[examples][:, None, :, None]
     for states, links, starts in network.levels:
-        inflow = np.exp(np.maximum(gaps[links][:, None, :, None] * times, -700.0))  # Subnormal numbers are slow.
-        inflow *= inflow > 1e-300
-        inflow *= rates[links][:, None, :, None]
+        inflow = kernels[network.kinds[links]]
         inflow *= at_nodes[network.sources[links]]
-        inflow = np.add.reduceat(inflow, starts) * widths
+        inflow = np.add.reduceat(inflow, starts)
         gains = (inflow.reshape(-1, nodes.size) @ integrals).reshape(*inflow.shape[:-1], -1)
         at_ends[states, 1:] = np.minimum(at_ends[states, 1:] + np.cumsum(gains[..., -1], axis=1), _LARGEST)
         at_nodes[states] = np.minimum(at_ends[states, :-1, :, None] + gains[..., :-1], _LARGEST)

@@ -73,7 +73,7 @@ def _under(threat: Threat | None, prefix: str) -> str:
 
 
 def _output(name: str, description: str, measure: Measure, timing: Timing, unit: Unit, axis: Axis | None) -> Output:
-    reference = Reference(timing.method, measure.reference, 1e-11 if unit else 1e-12, timing.points)
+    reference = Reference(timing.method, measure.reference, 1e-11 if unit else 1e-12, measure.points or timing.points)
     details: dict[str, Any] = {"formula": measure.formula, "written": measure.written, "why": measure.why}
     return Output(name, description, measure.value, unit, axis, reference=reference, **details)
 

@@ -18,6 +18,8 @@ class Measure:
     reference: Callable[[Point], Any]
     written: str = ""
     why: str = ""
+    points: int | None = None
+    """In place of the timing's."""
 
     def closed_form(self) -> sp.Expr:
         return self.formula() if self.formula else self.value

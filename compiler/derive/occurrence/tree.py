@@ -18,7 +18,7 @@ from resilspec.compiler.derive.occurrence.tree_lines import Encoded, encoded
 from resilspec.compiler.derive.occurrence.tree_paper import tree_paper
 from resilspec.compiler.nodes import call, field, node
 from resilspec.compiler.resolve.events import Chain, Event, Gate, Subject, Threat
-from resilspec.compiler.resolve.gates import check_sharing, inputs, is_sequential, members
+from resilspec.compiler.resolve.gates import check_sharing, inputs, is_sequential, members, written_inputs
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.compiler.schema.gates import MOST_EVENTS
 from resilspec.runtime import gates
@@ -78,7 +78,9 @@ def timing(scope: Scope, top: Gate, threat: Threat | None, axis: Axis) -> Timing
 
     table = call(gates.importance, lines, t, values)
     row_of = {event: row for row, event in enumerate(tree.in_order)}
-    declared = sorted(row_of, key=lambda event: (event.name.at.line, event.name.at.column))
+    declared = sorted(
+        (e for e in row_of if not e.is_filler), key=lambda event: (event.name.at.line, event.name.at.column)
+    )
     importance = Output(
         "birnbaum_importance",
         "Birnbaum importance of each event",
@@ -88,7 +90,12 @@ def timing(scope: Scope, top: Gate, threat: Threat | None, axis: Axis) -> Timing
         written="P(top by t | the event's wait is t at most) - P(top by t | it is longer)",
         why="For an event outside parallel chains it is the chance that the event decides the top, a sum of positive "
         "terms. For one inside, the two probabilities come from a Markov chain that also follows the event.",
-        reference=Reference(tree_reference.IMPORTANCE_METHOD, reference.importances, 1e-11, min(points, 6)),
+        reference=Reference(
+            tree_reference.IMPORTANCE_METHOD,
+            reference.importances,
+            1e-11,
+            6 if rows < 1000 else 2 if rows < 10_000 else 1,
+        ),
     )
     return Timing(
         measure(
@@ -113,7 +120,13 @@ def timing(scope: Scope, top: Gate, threat: Threat | None, axis: Axis) -> Timing
             _BY_MOVE,
         ),
         measure(call(probability, lines, sp.oo, values), lambda: forms.eventual, reference.eventual, "P(infinity)"),
-        Measure(timed(gates.mode, otherwise=sp.nan), None, reference.mode, "the highest of the density's peaks"),
+        Measure(
+            timed(gates.mode, otherwise=sp.nan),
+            None,
+            reference.mode,
+            "the highest of the density's peaks",
+            points=max(1, points // 3),
+        ),
         None,
         tree_reference.METHOD,
         lambda: tree_paper(scope, tree, reference, axis),
@@ -128,17 +141,17 @@ def drawing(top: Gate, axis: Axis) -> sp.Expr:
     queue: list[Subject] = [top]
     boxes, figures = [], []
     for subject in queue:
-        fresh = [part for part in inputs(subject) if part not in shown]
+        fresh = [part for part in written_inputs(subject) if part not in shown]
         is_open = subject is top or len(queue) + len(fresh) <= _MOST_BOXES
         for part in fresh[: _MOST_BOXES - 1] if is_open else ():
             shown[part] = len(queue)
             queue.append(part)
-        children = tuple(shown[part] for part in inputs(subject) if is_open and part in shown)
+        children = tuple(shown[part] for part in written_inputs(subject) if is_open and part in shown)
         if isinstance(subject, Event):
             note = "probability {}" if subject.rate is None else f"rate {{}} /{axis.unit}"
             figures.append(subject.probability if subject.rate is None else subject.rate)
         else:
-            hidden = len(inputs(subject)) - len(children)
+            hidden = len(written_inputs(subject)) - len(children)
             note = _rule(subject) + (f", {hidden} not shown" if hidden else "")
         boxes.append((str(subject.name), note, children))
     return call(gates.drawing, f"The tree of {top.name}", boxes, figures)
@@ -149,6 +162,8 @@ def _rule(subject: Chain | Gate) -> str:
         return "one after another"
     if isinstance(subject, Chain) or subject.needed is None:
         return "in order"
+    if subject.count:
+        return f"at least {subject.count}"
     return (
         "any"
         if subject.needed == 1

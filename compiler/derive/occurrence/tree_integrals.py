@@ -21,7 +21,7 @@ _DONE, _NEVER, _IRRELEVANT = "done", "never", "irrelevant"
 
 _ONE, _ZERO = Fraction(1), Fraction(0)
 _CERTAIN, _NOTHING = Exponentials.constant(_ONE), Exponentials({})
-_MOST_TERMS = 250_000
+_MOST_TERMS = 200_000
 """Operations on terms, in all the audit of one tree."""
 
 
@@ -106,7 +106,7 @@ class Integrals:
             grown = inflows.pop(state, _NOTHING).times(_ONE, -leaving).integral()
             mass = (grown + Exponentials.constant(starts[state])).times(_ONE, leaving)
             outcome = tuple(state[histories.position[root]] == _DONE for root in roots)
-            self._spend(len(mass.terms) * (3 + len(ways)) + len(joint[outcome].terms) // 2)
+            self._spend(len(mass.terms) * (4 + 2 * len(ways)))
             joint[outcome] += mass
             for after, rate in ways:
                 inflows[after] += mass.times(rate, _ZERO)

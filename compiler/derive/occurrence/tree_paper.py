@@ -17,7 +17,7 @@ from resilspec.compiler.derive.occurrence.tree_lines import Encoded
 from resilspec.compiler.derive.occurrence.tree_reference import METHOD, TreeReference
 from resilspec.compiler.nodes import own_symbol
 from resilspec.compiler.resolve.events import Event, Gate, Subject
-from resilspec.compiler.resolve.gates import inputs, is_sequential, members
+from resilspec.compiler.resolve.gates import inputs, is_sequential, members, written_inputs
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime.gates.plan import Cluster, Leaf, Module, Part
 from resilspec.runtime.gates.tables import table
@@ -34,6 +34,12 @@ def tree_paper(scope: Scope, tree: Encoded, reference: TreeReference, axis: Axis
     assumptions = [
         "Events are independent. Each has a constant rate, or else has happened at time 0 or never does.",
         "An event that is named twice is one event, so branches that share it are not independent.",
+    ]
+    assumptions += [
+        f"In {gate.name}, k is {gate.count}. So that one tree serves every k, all n are asked of its n inputs and n - 1 "
+        "fillers, of which n - k have happened."
+        for gate in everything
+        if isinstance(gate, Gate) and gate.count
     ]
     clusters = [part for part in plan.parts if isinstance(part, Cluster)]
     if clusters:
@@ -72,7 +78,8 @@ def _symbols(tree: Encoded, axis: Axis) -> tuple[list[sp.Expr], list[Notation]]:
             users.setdefault(value, []).append(event)
     notation = []
     for count, (value, events) in enumerate(users.items(), 1):
-        names, is_timed = _listed([event.name for event in events]), events[0].rate is not None
+        names = _listed([f"a filler of {e.name}" if e.is_filler else e.name for e in events])
+        is_timed = events[0].rate is not None
         symbols[value] = own_symbol(f"{'lambda' if is_timed else 'p'}_{count}")
         meaning, unit = (f"rate of {names}", -1) if is_timed else (f"probability of {names}", 0)
         notation.append(Notation(symbols[value], meaning, tree.values[value], axis.unit**unit))
@@ -84,9 +91,11 @@ def _symbols(tree: Encoded, axis: Axis) -> tuple[list[sp.Expr], list[Notation]]:
 
 def _definition(everything: list[Subject], t: sp.Symbol) -> Step:
     def defined(subject: Subject) -> sp.Eq:
-        times = [(_WAIT if is_sequential(subject) else _TIME)(sp.Symbol(part.name)) for part in inputs(subject)]
+        times = [(_WAIT if is_sequential(subject) else _TIME)(sp.Symbol(part.name)) for part in written_inputs(subject)]
         times = times if len(times) <= _MOST_INPUTS else [*times[: _MOST_INPUTS - 2], _DOTS, times[-1]]
         needed = subject.needed if isinstance(subject, Gate) else None
+        if isinstance(subject, Gate) and subject.count:
+            return equation(_TIME(sp.Symbol(subject.name)), sp.Function(r"\min_{k}")(*times))
         names = {None: "ordered", len(inputs(subject)): r"\max", 1: r"\min"}
         combined = sp.Function("sum" if is_sequential(subject) else names.get(needed, rf"\min_{{{needed}}}"))
         return equation(_TIME(sp.Symbol(subject.name)), combined(*times))
@@ -121,14 +130,14 @@ def _markov_chains(tree: Encoded, clusters: list[Cluster], t: sp.Symbol) -> Step
 
     def described(cluster: Cluster) -> str:
         names = _listed([event.name for leaf in cluster.leaves for event in tree.events[leaf]])
-        method = "Gauss collocation" if cluster.markov.network.paths is None else "a sum over paths"
-        return f"{names} ({len(cluster.markov.outcome_of):,} states, by {method})"
+        return f"{names} ({len(cluster.markov.outcome_of):,} states)"
 
     groups = "; ".join(map(described, clusters[:_MOST_NAMES])) + "; ..." * (len(clusters) > _MOST_NAMES)
     rule = (
         "Events that chains tie together form a Markov chain, whose state is what is left to happen; states with the "
         "same future are merged. A state s is left at the rate q, and a is the flow into it: the sum, over earlier "
-        f"states, of probability times rate. No state recurs, so each follows from those before it. Here: {groups}."
+        f"states, of probability times rate. No state recurs, so each follows from those before it, "
+        f"as a sum over paths or by Gauss collocation. Here: {groups}."
     )
     check = checks.proof("the solution satisfies the equation and its initial value", residuals)
     return Step("Order of events", rule, (forward, solved), check, "Kolmogorov's forward equations")

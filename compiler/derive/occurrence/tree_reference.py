@@ -123,14 +123,14 @@ class TreeReference:
         weights = []
         for roots in self._expansion.variables:
             events = list(dict.fromkeys(event for root in roots for event in self._integrals.events(root)))
-            chosen = events[:: math.ceil(len(events) / _MOST_WITHIN)]
+            chosen = [event for event in events[:: math.ceil(len(events) / _MOST_WITHIN)] if not event.is_filler]
             sides.append({event: self._conditional(roots, numbers, event, span) for event in chosen})
             possible = [(False,) * len(roots), *(o for pair in sides[-1].values() for side in pair for o in side)]
             weights.append(dict.fromkeys(possible, 0) | _weights(self._integrals.joint(roots, numbers), span))
         for top, pairs in zip(self._expansion.solved(weights, _BITS)[1], sides, strict=True):
             for event, pair in pairs.items():
                 given, without = (sum((top[o] - top[min(top)]) * w for o, w in side.items()) >> _BITS for side in pair)
-                rounding = 1e-12 * float(_number(max(given, without))) if len(pairs) > 1 else 0.0
+                rounding = 1e-12 * float(_number(max(given, without))) if len(pairs) > 1 or len(min(top)) > 1 else 0.0
                 found[str(event.name)] = Within(_number(given - without), rounding + 1e-25 * (not t * numbers[event]))
         return found
 

@@ -107,8 +107,7 @@ def close(found, wanted, rtol=1e-12, atol=1e-36):
 
 @pytest.fixture(params=["paths", "panels"])
 def method(request, monkeypatch):
-    if request.param == "panels":
-        monkeypatch.setattr(transient, "_MOST_PATHS", 0)
+    monkeypatch.setattr(transient, "_MOST_PATHS" if request.param == "panels" else "_MANY_POINTS", 0)
     planned.cache_clear()
     with mpmath.workdps(350):
         yield

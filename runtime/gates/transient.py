@@ -61,7 +61,7 @@ class Network:
     @cached_property
     def paths(self) -> list[tuple[int, ...]] | None:
         """Every way on from a first state, as its links; or None if they are too many or too long."""
-        found = [(link,) for link, source in enumerate(self.sources.tolist()) if source in self.first]
+        found: list[tuple[int, ...]] = [(link,) for link, s in enumerate(self.sources.tolist()) if s in self.first]
         for path in found:
             if len(found) > _MOST_PATHS or len(path) > LONGEST:
                 return None

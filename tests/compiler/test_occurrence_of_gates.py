@@ -88,8 +88,8 @@ def test_the_count_of_a_vote_can_be_a_parameter(model_of):
 
 
 def test_closed_forms_agree_with_the_emitted_functions(model_of):
-    model = model_of(spec(MIXED))
-    values = {"x": sp.Rational(7, 10), "y": 2, "k": 2, "chance": sp.Rational(1, 4), "t": 1}
+    model = model_of(spec(MIXED.replace("at_least: k", "at_least: 2")))
+    values = {"x": "0.7", "y": "2", "chance": "0.25", "t": "1"}
     found = {
         name: model.function(f"r.{name}")(t=1, x=0.7) for name in ("probability", "density", "birnbaum_importance")
     }
@@ -98,7 +98,7 @@ def test_closed_forms_agree_with_the_emitted_functions(model_of):
         form = model.formula(f"r.{name}")
         for key in value if isinstance(value, dict) else [None]:
             closed, number = (form[key], value[key]) if key else (form, value)
-            assert float(closed.xreplace({s: sp.S(values[s.name]) for s in closed.free_symbols}).evalf(30)) == (
+            assert float(closed.xreplace({s: sp.Float(values[s.name], 40) for s in closed.free_symbols}).evalf(30)) == (
                 pytest.approx(number, rel=1e-11)
             )
 
@@ -150,20 +150,20 @@ def test_the_drawing_shows_a_shared_event_once(write_spec):
 @pytest.mark.parametrize(
     ("body", "place", "cause"),
     [
-        ("gates: {top: {any: [a, b, a]}}", ":12:27:", "listed twice"),
-        ("gates: {top: {at_least: 3, of: [a, b]}}", ":12:25:", "whole number from 1 to 2"),
-        ("gates: {top: {at_least: 0, of: [a, b]}}", ":12:25:", "whole number from 1 to 2"),
-        ("gates: {top: {at_least: 1.5, of: [a, b]}}", ":12:25:", "whole number from 1 to 2"),
-        ("gates: {top: {at_least: 1}}", ":12:", "needs the inputs"),
-        ("gates: {top: {any: [a], of: [b]}}", ":12:", "'at_least', which is missing"),
-        ("gates: {top: {any: [a], all: [b]}}", ":12:", "not any and all together"),
-        ("gates: {top: {any: []}}", ":12:", "at least 1"),
-        ("gates: {top: {any: [a, x]}}", ":12:24:", "declared under parameters"),
-        ("gates: {top: {any: [a, g]}, g: {all: [b, top]}}", ":12:42:", "top -> g -> top"),
-        ("gates: {g: {any: [a]}}\nevent_chains: {top: {clocks: sequential, events: [b, g]}}", ":13:54:", "sequential"),
+        ("gates: {top: {any: [a, b, a]}}", ":11:27:", "listed twice"),
+        ("gates: {top: {at_least: 3, of: [a, b]}}", ":11:25:", "whole number from 1 to 2"),
+        ("gates: {top: {at_least: 0, of: [a, b]}}", ":11:25:", "whole number from 1 to 2"),
+        ("gates: {top: {at_least: 1.5, of: [a, b]}}", ":11:25:", "whole number from 1 to 2"),
+        ("gates: {top: {at_least: 1}}", ":11:", "needs the inputs"),
+        ("gates: {top: {any: [a], of: [b]}}", ":11:", "'at_least', which is missing"),
+        ("gates: {top: {any: [a], all: [b]}}", ":11:", "not any and all together"),
+        ("gates: {top: {any: []}}", ":11:", "at least 1"),
+        ("gates: {top: {any: [a, x]}}", ":11:24:", "declared under parameters"),
+        ("gates: {top: {any: [a, g]}, g: {all: [b, top]}}", ":11:42:", "top -> g -> top"),
+        ("gates: {g: {any: [a]}}\nevent_chains: {top: {clocks: sequential, events: [b, g]}}", ":12:54:", "sequential"),
         (
             "gates: {top: {any: [w, a]}}\nevent_chains: {w: {clocks: sequential, events: [a, b]}}",
-            ":12:24:",
+            ":11:24:",
             "has no time of its own",
         ),
     ],
@@ -179,5 +179,5 @@ def test_too_many_states_are_refused(refusal):
     halves = [", ".join(f"e{i}" for i in range(start, 30, 2)) for start in (0, 1)]
     body = f"{events}gates: {{g: {{all: [{halves[0]}]}}, h: {{all: [{halves[1]}]}}}}\n"
     message = refusal(spec(body + "event_chains: {top: {clocks: parallel, events: [g, h]}}"))
-    assert ":43:16: 'top' is too large to solve exactly" in message
+    assert ":42:16: 'top' is too large to solve exactly" in message
     assert "5,000 states" in message

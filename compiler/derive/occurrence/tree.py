@@ -67,8 +67,8 @@ def timing(scope: Scope, top: Gate, threat: Threat | None, axis: Axis) -> Timing
     probability = gates.unrolled_probability if is_small else gates.probability
     points = 12 if rows < 100 else 6 if rows < 1000 else 3 if rows < 50_000 else 1
 
-    def measure(value: sp.Expr, form: Callable[[], Any], exact: Callable[..., Any], *notes: str) -> Measure:
-        return Measure(value, cache(lambda: value if (found := form()) is None else found), exact, *notes)
+    def measure(value: sp.Expr, form: Callable[[], Any], exact: Any, written: str, why: str = "") -> Measure:
+        return Measure(value, cache(lambda: value if (found := form()) is None else found), exact, written, why)
 
     def timed(function: Callable[..., Any], *times: sp.Expr, otherwise: sp.Expr = sp.S.Zero) -> sp.Expr:
         return call(function, lines, *times, values) if has_clocks else otherwise

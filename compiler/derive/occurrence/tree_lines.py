@@ -43,7 +43,7 @@ class Encoded:
 def encoded(top: Gate, threat: Threat | None) -> Encoded:
     everything = members(top)
     events = [subject for subject in everything if isinstance(subject, Event)]
-    numbers = {event: event.probability if event.rate is None else rate_of(event, threat) for event in events}
+    numbers: dict[Event, sp.Expr] = {e: e.probability if e.rate is None else rate_of(e, threat) for e in events}
     waits = {step for chain in everything if is_sequential(chain) for step in inputs(chain)}
     values: dict[tuple[bool, sp.Expr], int] = {}
     nodes: list[Node] = []

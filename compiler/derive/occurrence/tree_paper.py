@@ -36,8 +36,8 @@ def tree_paper(scope: Scope, tree: Encoded, reference: TreeReference, axis: Axis
         "An event that is named twice is one event, so branches that share it are not independent.",
     ]
     assumptions += [
-        f"In {gate.name}, k is {gate.count}. So that one tree serves every k, all n are asked of its n inputs and n - 1 "
-        "fillers, of which n - k have happened."
+        f"In {gate.name}, k is {gate.count}. So that one tree serves every k, all n are asked of its n inputs and "
+        "n - 1 fillers, of which n - k have happened."
         for gate in everything
         if isinstance(gate, Gate) and gate.count
     ]
@@ -59,9 +59,9 @@ def tree_paper(scope: Scope, tree: Encoded, reference: TreeReference, axis: Axis
         notation += named
         values = {entry.symbol: entry.value for entry in named}
         form = ClosedForms(tree, symbols, t, lambda gap: scope.value(gap.xreplace(values))).probability
-        form = form.args[0].expr if isinstance(form, sp.Piecewise) else form
+        form, case = form.args[0] if isinstance(form, sp.Piecewise) else (form, sp.true)
         if form is not None and size(form) <= _LONGEST_FORM:
-            steps.append(_closed_form(tree, reference, form, symbols, t, is_static=not clusters))
+            steps.append(_closed_form(tree, reference, form, case, symbols, t))
     return Paper(tuple(assumptions), tuple(notation), (*steps, _differences(), _importance(t)))
 
 
@@ -73,8 +73,8 @@ def _symbols(tree: Encoded, axis: Axis) -> tuple[list[sp.Expr], list[Notation]]:
     """One for each value, so that events that are alike share theirs."""
     users: dict[int, list[Event]] = {}
     symbols: list[sp.Expr] = list(tree.values)
-    for leaf, events in tree.events.items():
-        for event, value in zip(events, tree.plan.nodes[leaf].values, strict=False):
+    for leaf, own in tree.events.items():
+        for event, value in zip(own, tree.plan.nodes[leaf].values, strict=False):
             users.setdefault(value, []).append(event)
     notation = []
     for count, (value, events) in enumerate(users.items(), 1):
@@ -150,7 +150,9 @@ def _compared(sides: Callable[[Step, Point], Iterable[tuple[Any, Any]]], most: i
         verdict = sampled(step, points)
         is_beyond = verdict.status == Status.FAILED and not verdict.detail.startswith("the two sides")
         return (
-            Verdict(Status.UNCHECKED, "the tree is too large for an independent evaluation") if is_beyond else verdict
+            Verdict(Status.UNCHECKED, "the independent evaluation is out of reach at these points")
+            if is_beyond
+            else verdict
         )
 
     return check
@@ -197,11 +199,11 @@ def _expansion(tree: Encoded, reference: TreeReference, t: sp.Symbol, is_static:
 
 
 def _closed_form(
-    tree: Encoded, reference: TreeReference, form: sp.Expr, symbols: list[sp.Expr], t: sp.Symbol, is_static: bool
+    tree: Encoded, reference: TreeReference, form: sp.Expr, case: sp.Basic, symbols: list[sp.Expr], t: sp.Symbol
 ) -> Step:
     def sides(step: Step, point: Point) -> list[tuple[Any, Any]]:
         exact, wanted = point.exact(step.equations[0].rhs), reference.probability(point, is_rounded=False)
-        if exact.has(sp.nan, sp.zoo) or wanted < 1e-280 or (not is_static and "equal" in point.label):
+        if exact.has(sp.nan, sp.zoo) or wanted < 1e-280 or point.exact(case) is not sp.true:
             raise NotApplicable
         return [(exact, wanted)]
 
@@ -215,9 +217,10 @@ def _closed_form(
         return [step.equations[0].rhs - sp.Add(*terms)]
 
     check = _compared(sides, 4)
-    if is_static and len(tree.events) <= _MOST_TABULATED:
+    if len(tree.events) <= _MOST_TABULATED and not any(isinstance(part, Cluster) for part in tree.plan.parts):
         check = checks.proof("it expands to the sum over the rows of the truth table", residuals, check)
-    return Step("Closed form", "The steps above, carried out on this tree.", (equation(_P(t), form),), check)
+    rule = "The steps above, carried out on this tree" + ("." if case is sp.true else ", for the spec's equal rates.")
+    return Step("Closed form", rule, (equation(_P(t), form),), check)
 
 
 def _holds(subject: Subject, happened: dict[Event, bool]) -> bool:

@@ -92,3 +92,23 @@ experiments:
     description: Analyses that feed one another, up to the resilience of a town.
     spec: levee_and_pumps.yaml
     elasticities: true
+
+  four designs:
+    description: The example of Hashimoto, Loucks and Stedinger (1982), of robustness under an uncertain demand.
+    spec: designs_1982.yaml
+
+  build or defer:
+    description: Three ways to meet an uncertain demand for water.
+    spec: build_or_defer.yaml
+
+  benefit and cost:
+    description: The chance that an alternative costs more than it saves.
+    spec: benefit_cost.yaml
+
+  sea levels:
+    description: Return levels fitted to annual maxima, and the chance that a wall is overtopped.
+    spec: sea_levels.yaml
+
+  dune:
+    description: The life cycle of a dune, left alone and nourished.
+    spec: nourished_dune.yaml

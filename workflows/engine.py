@@ -7,8 +7,8 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -19,8 +19,9 @@ from resilspec.workflows.study.plan import Plan
 
 _POLL_SECONDS = 0.25
 _QUIET_SECONDS = 30
+_GRACE_SECONDS = 5
 # The folder's own lock and stamps stand in for Snakemake's lock and records, which a kill can leave stale.
-_OPTIONS = ("--nolock", "--rerun-incomplete", "--keep-going", "--rerun-triggers", "mtime")
+_OPTIONS = ("--nolock", "--rerun-incomplete", "--keep-going", "--rerun-triggers", "mtime", "--scheduler", "greedy")
 
 
 def profile_path(name: str) -> str:
@@ -41,7 +42,7 @@ def run_snakemake(folder: Folder, plan: Plan, lock: BinaryIO, arguments: Sequenc
     environment = dict(os.environ)
     if cache := environment.get("RESILSPEC_CACHE"):
         environment["RESILSPEC_CACHE"] = str(Path(cache).absolute())
-    with folder.log.open("wb") as log:
+    with folder.log.open("wb") as log, _interrupted_by_sigterm():
         output = None if verbose else log
         with subprocess.Popen(
             command, stdout=output, stderr=output, env=environment, pass_fds=[lock.fileno()]
@@ -53,10 +54,27 @@ def run_snakemake(folder: Folder, plan: Plan, lock: BinaryIO, arguments: Sequenc
                     if not verbose:
                         progress.show()
             except BaseException:
-                child.send_signal(signal.SIGINT)  # It then cancels its jobs, on a cluster too.
-                child.wait()
+                _stop(child)
                 raise
     return child.returncode
+
+
+@contextmanager
+def _interrupted_by_sigterm() -> Iterator[None]:
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)
+
+
+def _stop(child: subprocess.Popen[bytes]) -> None:
+    """Interrupted, Snakemake cancels its jobs. Ctrl-C reaches it by itself, and a second would cut that short."""
+    try:
+        child.wait(_GRACE_SECONDS)
+    except subprocess.TimeoutExpired:
+        child.send_signal(signal.SIGINT)
+        child.wait()
 
 
 class _Progress:

@@ -22,6 +22,7 @@ ERRORS = ("standard_error", "error_estimate")
 _BLOCK_POINTS = 2**14
 _BLOCK_VALUES = 2**19
 _SHARD_VALUES = 2**25
+_DEAR_BLOCK_POINTS = 2**10
 _FEWEST_DEAR_BLOCKS = 64
 
 Role: TypeAlias = Literal["points", "samples", "pairs"]
@@ -88,7 +89,9 @@ class Layout:
 
     def _spans(self, count: int) -> Iterator[tuple[int, int]]:
         size = min(_BLOCK_POINTS, _BLOCK_VALUES // len(self.quantities))
-        size = max(1, min(size, self.design.evaluations // _FEWEST_DEAR_BLOCKS) if self.is_dear else size)
+        size = max(
+            1, min(size, _DEAR_BLOCK_POINTS, self.design.evaluations // _FEWEST_DEAR_BLOCKS) if self.is_dear else size
+        )
         return ((start, min(start + size, count)) for start in range(0, count, size))
 
     def shard_count(self, asked: int | None) -> int:

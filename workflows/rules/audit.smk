@@ -6,5 +6,6 @@ rule audit:
         study.stamp("audit"),
     params:
         job=study.job("audit"),
+    priority: 1  # It is slow, and all else waits for it.
     shell:
         "{params.job:q}"

@@ -129,7 +129,7 @@ class Folder:
     def failure(self, task: Task) -> str | None:
         """Why a task failed in this run; of several shards, the first."""
         notes = sorted((self.work / "failed" / task.stage / task.name).glob("*"))
-        return notes[0].read_text(encoding="utf-8") if notes else None
+        return notes[0].read_text(encoding="utf-8") if notes and not self.stamp(task) else None
 
 
 def _read_json(path: Path) -> Any:

@@ -60,7 +60,7 @@ def planned(blank: Plan, path: Path, seed: int | None, shards: int | None) -> Pl
         body = Entries({Text("spec", root.at): Text(path.name, root.at)})
         body.at = root.at
         reader.add(Text(_folder_name(path.stem, [REPORT, MANIFEST]), root.at), body)
-        blank = replace(blank, name=program.name)
+        blank = replace(blank, name=program.name, description=program.description)
     if reader.problems:
         raise InputError.of(reader.problems)
     return replace(blank, seed=blank.seed if seed is None else seed, specs=reader.specs, experiments=reader.experiments)

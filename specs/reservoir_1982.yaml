@@ -8,7 +8,7 @@ source: Hashimoto, Stedinger and Loucks (1982), Water Resources Research 18(1), 
 
 parameters:
   beta: {value: 2, description: Exponent of the loss}
-  simulated_years: {value: 1000000, description: Length of the simulation, source: "assumed; the paper simulates 10,000"}
+  simulated_years: {value: 500000, description: Length of the simulation, source: "assumed; the paper simulates 10,000"}
 
 processes:
   river:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,12 +90,18 @@ def points_in(value: Number) -> int:
 
 def run(whole: System, watches: tuple[Watch, ...], points: int = 1) -> tuple[Findings, ...]:
     """`points` tells how many such runs there are to do, which decides whether compiling pays."""
-    length, counted = max(map(whole.length, watches)), [whole.counted(watch) for watch in watches]
-    watchers = [Watcher(watch, steps, steps.size * points) for watch, steps in zip(watches, counted, strict=True)]
+    alike: dict[Hashable, list[Watch]] = {}
+    for watch in watches:
+        alike.setdefault((watch.seasons, watch.years, watch.records), []).append(watch)
+    length, watchers = max(map(whole.length, watches)), []
+    for group in alike.values():
+        counted = whole.counted(group[0])
+        watchers.append(Watcher(group, counted, counted.size * points))
     for block in whole.blocks(length, {name for watch in watches for name in watch.names}, points):
         for watcher in watchers:
             watcher.see(*block)
-    return tuple(watcher.finish() for watcher in watchers)
+    found = {watch: findings for watcher in watchers for watch, findings in watcher.finish().items()}
+    return tuple(found[watch] for watch in watches)
 
 
 @kernel

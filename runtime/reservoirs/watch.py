@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from resilspec.runtime.records.record import Record
 from resilspec.runtime.reservoirs.counting import Counted
 from resilspec.runtime.rrv.criterion import Criterion, ratio
 from resilspec.runtime.rrv.scan import Scan, Tally
-from resilspec.runtime.rrv.stays import Stays
+from resilspec.runtime.rrv.stays import Stays, missing_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,7 @@ class Watch:
     @property
     def names(self) -> set[str]:
         """Of the variables that it needs."""
-        supply = (f"{self.supplier}.release", f"{self.supplier}.target") if self.supplier else ()
-        return {*self.criterion.names, *supply}
+        return {*self.criterion.names, *(self.deficits.names if self.deficits else ())}
 
 
 @kernel
@@ -97,57 +96,77 @@ def _jackknife(above: Floats, below: Floats) -> float:
 
 
 class Watcher:
-    """Takes a simulation's blocks in order. `work` is the number of steps that decides whether to compile."""
+    """Takes a simulation's blocks in order, for watches that count the same steps and so can share their scans.
 
-    def __init__(self, watched: Watch, counted: Counted, work: int) -> None:
-        self._watch, self._counted = watched, counted
-        self._scans = {watched.criterion: Scan(watched.criterion, work, self._mark_years)}
-        if watched.deficits and watched.deficits not in self._scans:
-            self._scans[watched.deficits] = Scan(watched.deficits, work)
+    `work` is the number of steps that decides whether to compile.
+    """
+
+    def __init__(self, watches: Sequence[Watch], counted: Counted, work: int) -> None:
+        self._watches, self._counted = watches, counted
+        self._names = {name for watched in watches for name in watched.names}
+        self._supplies = {w.deficits or w.criterion: _Supply(w.supplier, counted) for w in watches}
+        self._scans = {c: Scan(c, work, supply.mark_years) for c, supply in self._supplies.items()}
+        self._scans |= {w.criterion: Scan(w.criterion, work) for w in watches if w.criterion not in self._scans}
         self._batch_ends = list(reversed(counted.batch_ends))
-        self._position, self._last_failed_year, self._failed_years = 0, -1, 0
-        self._supplied = self._wanted = self._largest = 0.0
-        self._marks = [(0.0, 0.0, 0, 0)]
+        self._position = 0
 
     def see(self, first: int, size: int, columns: Mapping[str, Floats]) -> None:
-        kept = self._counted.kept(first, size, {name: columns[name] for name in self._watch.names & columns.keys()})
+        kept = self._counted.kept(first, size, {name: columns[name] for name in self._names & columns.keys()})
         start, count = self._position, len(next(iter(kept.values())))
         while self._position < start + count:
             end = min(start + count, self._batch_ends[-1])
-            self._feed({name: column[self._position - start : end - start] for name, column in kept.items()})
+            part = {name: column[self._position - start : end - start] for name, column in kept.items()}
+            for criterion, scan in self._scans.items():
+                scan.feed([part[name] for name in criterion.names])
+            for criterion, supply in self._supplies.items():
+                supply.add({name: part[name] for name in criterion.names})
             self._position = end
             if end == self._batch_ends[-1] and len(self._batch_ends) > 1:
                 self._batch_ends.pop()
-                self._mark_batch()
                 for scan in self._scans.values():
                     scan.end_batch()
+                for supply in self._supplies.values():
+                    supply.end_batch(end)
 
-    def finish(self) -> Findings:
+    def finish(self) -> dict[Watch, Findings]:
         tallies = {criterion: scan.finish() for criterion, scan in self._scans.items()}
-        self._mark_batch()
-        tally = tallies[self._watch.criterion]
-        deficits = tallies[self._watch.deficits] if self._watch.deficits else tally
-        return Findings(tally, deficits, np.diff(self._marks, axis=0), self._largest)
+        for supply in self._supplies.values():
+            supply.end_batch(self._position)
+        found = {}
+        for watched in self._watches:
+            supply = self._supplies[deficits := watched.deficits or watched.criterion]
+            totals = np.diff(supply.marks, axis=0)
+            found[watched] = Findings(tallies[watched.criterion], tallies[deficits], totals, supply.largest_target)
+        return found
 
-    def _feed(self, columns: Mapping[str, Floats]) -> None:
-        for criterion, scan in self._scans.items():
-            scan.feed([columns[name] for name in criterion.names])
-        if supplier := self._watch.supplier:
-            release, target = columns[f"{supplier}.release"], columns[f"{supplier}.target"]
-            if self._counted.has_gaps:
-                present = ~np.logical_or.reduce([np.isnan(column) for column in columns.values()])
-                release, target = release[present], target[present]
-            self._supplied += float(np.minimum(release, target).sum())
-            self._wanted += float(target.sum())
-            self._largest = max(self._largest, float(target.max(initial=0.0)))
 
-    def _mark_years(self, stays: Stays) -> None:
+class _Supply:
+    """Totals of the volumes supplied and wanted, and of the water years with a failure."""
+
+    def __init__(self, supplier: str, counted: Counted) -> None:
+        self._supplier, self._counted = supplier, counted
+        self._last_failed_year, self._failed_years = -1, 0
+        self._supplied = self._wanted = self.largest_target = 0.0
+        self.marks = [(0.0, 0.0, 0, 0)]
+
+    def add(self, columns: Mapping[str, Floats]) -> None:
+        if not self._supplier:
+            return
+        release, target = columns[f"{self._supplier}.release"], columns[f"{self._supplier}.target"]
+        if self._counted.has_gaps:
+            present = ~missing_in(tuple(columns.values()))
+            release, target = release[present], target[present]
+        self._supplied += float(np.minimum(release, target).sum())
+        self._wanted += float(target.sum())
+        self.largest_target = max(self.largest_target, float(target.max(initial=0.0)))
+
+    def mark_years(self, stays: Stays) -> None:
         counted = self._counted
         first, last = counted.year_of(stays.start), counted.year_of(stays.end - 1)
         unmarked = np.maximum(first, np.append(self._last_failed_year, last[:-1]) + 1)
         self._failed_years += int(np.sum(counted.whole_before(last + 1) - counted.whole_before(unmarked)))
         self._last_failed_year = int(last[-1])
 
-    def _mark_batch(self) -> None:
-        years = int(self._counted.whole_before(self._counted.year_of(np.array([self._position])))[0])
-        self._marks.append((self._supplied, self._wanted, years - self._failed_years, years))
+    def end_batch(self, position: int) -> None:
+        years = int(self._counted.whole_before(self._counted.year_of(np.array([position])))[0])
+        self.marks.append((self._supplied, self._wanted, years - self._failed_years, years))

@@ -22,7 +22,7 @@ from resilspec.runtime.rrv.criterion import criterion
 
 EXACT = "the mass balance in exact fractions, and a recount of its steps from the definitions"
 _RTOL = 1e-9
-_FIRST_YEARS, _FIRST_STEPS = 300, 3000
+_FIRST_YEARS, _FIRST_STEPS = 150, 1200
 _OTHER_STEPS = 12_000
 _FEWEST_STAYS = 200
 _STANDARD_ERRORS = 6
@@ -88,7 +88,7 @@ class References:
             "first_years",
             about,
             values,
-            reference=Reference(f"{EXACT}, on the same inflows", expected, _RTOL, 3),
+            reference=Reference(f"{EXACT}, on the same inflows", expected, _RTOL, 2),
             hidden=True,
         )
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from itertools import groupby, pairwise
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import mpmath
 import numpy as np
@@ -28,6 +29,9 @@ MOST_STEPS = 200_000
 Draws = Callable[[Process, int], Floats]
 Wish = Callable[[int, Fraction, dict[str, Fraction]], Fraction]
 """Of the season, the storage at the start, and the step's variables."""
+
+_operations: WeakKeyDictionary[Any, dict[tuple[int, Draws], dict[str, Floats]]] = WeakKeyDictionary()
+"""By the runtime's reservoir, so that its analyses share a replay as they share a simulation."""
 
 
 def same_draws(process: Process, size: int) -> Floats:
@@ -105,7 +109,7 @@ def _around(nodes: list[float], exact: Fraction) -> list[tuple[int, float]]:
     return [(upper - 1, 1 - weight), (upper, weight)]
 
 
-def balance(
+def _balance(
     lake: Reservoir, wish: Wish, point: Point, inflows: Sequence[Fraction | None], seasons: list[int], seconds: Floats
 ) -> dict[str, Floats]:
     capacity, targets = point.fraction(lake.capacity), [point.fraction(target) for target in lake.targets]
@@ -129,6 +133,27 @@ def balance(
     return {f"{lake.name}.{part}": column for part, column in zip(IN_LOSS, np.array(rows).T, strict=True)}
 
 
+def _operated(
+    lake: Reservoir, node: sp.Expr, policy: Policy | None, point: Point, size: int, draws: Draws
+) -> dict[str, Floats]:
+    built = point.run(node)
+    kept = _operations.setdefault(built, {})
+    if (size, draws) not in kept:
+        line, rate = built.inflow, lake.rate_of(lake.inflow.quantity.unit)
+        seconds, factor = np.resize(line.seconds, size), None if rate is None else point.fraction(rate)
+        values = line.steps.columns[0] if lake.is_on_record else draws(line.process, size)
+        filled = line.volumes if lake.is_on_record else values
+        inflows = [
+            (None if math.isnan(stand_in) else _decimal(stand_in))
+            if math.isnan(value)
+            else _decimal(value) * (1 if factor is None else factor * _decimal(length))
+            for value, stand_in, length in zip(values.tolist(), filled.tolist(), seconds.tolist(), strict=True)
+        ]
+        wish = _wish(lake, node, policy, point)
+        kept[size, draws] = _balance(lake, wish, point, inflows, np.resize(line.seasons, size).tolist(), seconds)
+    return kept[size, draws]
+
+
 def replay(
     view: View, policies: dict[Reservoir, Policy | None], point: Point, years: int, draws: Draws
 ) -> dict[str, Any]:
@@ -139,18 +164,7 @@ def replay(
         raise NotApplicable
     columns, counts = {}, np.isin(np.resize(calendar.seasons, size), view.chosen) | (not view.chosen)
     for lake, node in view.lakes.items():
-        line, rate = point.run(node).inflow, lake.rate_of(lake.inflow.quantity.unit)
-        seconds, factor = np.resize(line.seconds, size), None if rate is None else point.fraction(rate)
-        values = draws(line.process, size) if is_random else line.steps.columns[0]
-        filled = values if is_random else line.volumes
-        inflows = [
-            (None if math.isnan(stand_in) else _decimal(stand_in))
-            if math.isnan(value)
-            else _decimal(value) * (1 if factor is None else factor * _decimal(length))
-            for value, stand_in, length in zip(values.tolist(), filled.tolist(), seconds.tolist(), strict=True)
-        ]
-        wish = _wish(lake, node, policies[lake], point)
-        columns |= balance(lake, wish, point, inflows, np.resize(line.seasons, size).tolist(), seconds)
+        columns |= _operated(lake, node, policies[lake], point, size, draws)
     if is_random:
         columns |= {str(source.name): draws(point.run(process_node(source)), size) for source in view.others}
         starts = np.arange(calendar.year_start, size + 1, calendar.seasons.size)

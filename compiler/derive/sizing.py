@@ -46,7 +46,7 @@ class _Sought:
 
 
 def firm_yield(scope: Scope, name: Text, entry: Sizing) -> Derivation:
-    lake = scope.get(entry.reservoir, "reservoirs")
+    lake: Reservoir = scope.get(entry.reservoir, "reservoirs")
     _refuse_shared(scope, entry, lake, "target", lake.targets, [lake.capacity])
     declared = scope.constants(lake.seasons.values(lake.entry.target, entry.at))
     unit, size = _declared_unit(declared[0], lake.target_unit)
@@ -71,7 +71,7 @@ def firm_yield(scope: Scope, name: Text, entry: Sizing) -> Derivation:
 
 
 def required_storage(scope: Scope, name: Text, entry: Sizing) -> Derivation:
-    lake = scope.get(entry.reservoir, "reservoirs")
+    lake: Reservoir = scope.get(entry.reservoir, "reservoirs")
     _refuse_shared(scope, entry, lake, "capacity", [lake.capacity], lake.targets)
     unit, size = _declared_unit(scope.constant(lake.entry.capacity), lake.unit)
     about = "Smallest capacity with which the target is met with the stated reliability"

@@ -87,7 +87,8 @@ def balance_loop(policy: str | Inlined, wanted: tuple[bool, ...], is_compiled: b
                     return i
                 wished = target if abs(wished - target) <= residue else max(wished, 0.0)
                 left = available - wished
-            releases[i] = wished if left >= -residue else tidied(available, residue, decimals)
+            is_granted = left >= (-residue if is_standard or wished == target else residue)
+            releases[i] = wished if is_granted else tidied(available, residue, decimals)
             storage = min(max(left, 0.0), capacity)
             if with_spill:
                 spills[i] = tidied(max(left - capacity, 0.0), residue, decimals)

@@ -74,12 +74,13 @@ class Scores:
     def class_counts(self, factors: Floats, spacing: float) -> Floats:
         """How many classes each season needs. `factors` turn its values into volumes."""
         highest = np.resize([float(law.from_score(_HIGHEST_SCORE)) for law in self.laws], factors.size)
-        return np.maximum(np.ceil(highest * factors / spacing) + 1, 2)
+        counts: Floats = np.maximum(np.ceil(highest * factors / spacing) + 1, 2)
+        return counts
 
     def classes(self, factors: Floats, spacing: float, counts: list[int]) -> list[Classes]:
         """Each inflow is rounded to the nearest multiple of the spacing."""
         period = len(self.laws)
-        volumes = [spacing * np.arange(count) for count in counts]
+        volumes: list[Floats] = [np.arange(count, dtype=float) * spacing for count in counts]
         edges, centres = [], []
         for season, (nodes, factor) in enumerate(zip(volumes, factors, strict=True)):
             law = self.laws[season % period]

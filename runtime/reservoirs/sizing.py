@@ -21,7 +21,7 @@ from resilspec.runtime.reservoirs.reservoir import Reservoir
 from resilspec.runtime.reservoirs.simulation import System, run, traced
 from resilspec.runtime.reservoirs.timeline import Cycle
 from resilspec.runtime.reservoirs.watch import Watch
-from resilspec.runtime.session import warn
+from resilspec.runtime.session import current, resumed, warn
 from resilspec.runtime.special import at_most
 
 _IN_DECADE = 900_000
@@ -68,7 +68,8 @@ class _Search:
     def _simulated(self, lake: Reservoir) -> tuple[float, float]:
         if not (at_most(lake.initial_storage, lake.capacity) and lake.initial_storage >= 0):
             return math.nan, math.nan
-        (found,) = run(System(lake.inflow, (lake,), ()), (self._watch,), _TRIALS)
+        with resumed(replace(current(), warnings={})):  # Only the answer's warnings concern the user.
+            (found,) = run(System(lake.inflow, (lake,), ()), (self._watch,), _TRIALS)
         if self._measure == "time":
             return found.tally.reliability, found.tally.standard_error.reliability
         if self._measure == "volumetric":
@@ -171,7 +172,8 @@ def trials(sized: Sized, x_label: str, y_label: str) -> Plot | None:
     rows = [row for row in sized.trials if math.isfinite(row[1]) and not row[0] > 4 * sized.value > 0]
     if not rows:
         return None
-    layers = [Layer("trials", *np.array(rows).T, "points")]  # type: ignore[arg-type,misc]
+    values, reached = np.array(rows).T
+    layers = [Layer("trials", values, reached, "points")]
     if math.isfinite(sized.value):
-        layers.append(Layer("answer", np.full(2, sized.value), np.array([min(r[1] for r in rows), 1.0]), "dashed"))
+        layers.append(Layer("answer", np.full(2, sized.value), np.array([reached.min(), 1.0]), "dashed"))
     return Plot("Reliability at each value that was tried", x_label, y_label, tuple(layers))

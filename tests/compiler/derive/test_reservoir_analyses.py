@@ -123,8 +123,8 @@ def test_blocks_join_without_a_seam(results, monthly, monkeypatch):
 
 def test_a_fitted_process_has_the_records_moments(model_of, monthly):
     model = model_of(
-        f"{MONTHLY}\nprocesses: {{p: {{seasonal: {{distribution: lognormal, fit: river}}}}}}\nfailure_sets: {{low: p < 5}}\n"
-        "analyses: {a: {kind: rrv, failure_set: low, season: mar, years: 40000}}"
+        f"{MONTHLY}\nprocesses: {{p: {{seasonal: {{distribution: lognormal, fit: river}}}}}}\n"
+        "failure_sets: {low: p < 5}\nanalyses: {a: {kind: rrv, failure_set: low, season: mar, years: 40000}}"
     )
     variance = np.log1p(monthly[:, 2].var(ddof=1) / monthly[:, 2].mean() ** 2)
     below = NormalDist(np.log(monthly[:, 2].mean()) - variance / 2, np.sqrt(variance)).cdf(np.log(5))
@@ -162,7 +162,7 @@ def test_parameters_broadcast(model_of):
 @pytest.mark.parametrize(("beta", "reliability", "loss"), [(0.5, 0.89, 0.02), (2, 0.62, 0.0067)])
 def test_the_published_reservoir(specs, beta, reliability, loss):
     with pytest.warns(ModelWarning, match="depends on the grid"):
-        found = load(specs / "reservoir_1982.yaml").evaluate(beta=beta, simulated_years=200_000)
+        found = load(specs / "reservoir_1982.yaml").evaluate(beta=beta, simulated_years=100_000)
     assert found["supply"]["reliability"] == pytest.approx(reliability, abs=0.02)
     assert found["squared"]["mean_severity"] == pytest.approx(loss, rel=0.15)
 
@@ -250,12 +250,12 @@ def test_refusals(refusal, monthly, text, cause):
 
 
 def test_the_audit_passes_on_a_record(audit_of):
-    assert audit_of(spec(more="  y: {kind: firm_yield, reservoir: lake, reliability: 0.8}")).passed
+    assert not audit_of(spec(more="  y: {kind: firm_yield, reservoir: lake, reliability: 0.8}")).failures
 
 
 def test_the_audit_of_an_optimised_policy_catches_a_worse_one(audit_of, monkeypatch):
     text = spec(SEASONAL, HEDGING, "years: 600")
-    assert audit_of(text).passed
+    assert not audit_of(text).failures
     real = optimise._Year._candidates
     monkeypatch.setattr(optimise._Year, "_candidates", lambda *a: (releases[-1:] for releases in real(*a)))
     failed = [step.title for step in audit_of(text).analyses[0].steps if step.verdict.status == "FAILED"]

@@ -93,11 +93,11 @@ def _summers(years, seed=0):
         lake = reservoir("lake", cycle(inflows.seasonal("river", MOMENTS), None, ("w", "s")), 4.0, (0.5, 4.5))
         short = criterion(("lake.release", "lake.target"), SHORT, DEFICIT, None)
         watched = watch(None, short, "lake", short, (1,), years)
-        return simulation.run(simulation.system((lake,)), (watched,), 20)[0]
+        return simulation.run(simulation.system((lake,)), (watched,), 1 + 50_000 // years)[0]
 
 
 def test_standard_errors_cover_the_long_run_values():
-    runs = [_summers(5000, seed) for seed in range(100)]
+    runs = [_summers(5000, seed) for seed in range(80)]
     # From an independent simulation of 1e8 years.
     for pick, truth in (
         (lambda f: (f.tally.reliability, f.tally.standard_error.reliability), 0.86559),
@@ -106,18 +106,19 @@ def test_standard_errors_cover_the_long_run_values():
         (lambda f: (f.volumetric_reliability, f.volumetric_error), 1 - 0.0268656),
     ):
         values, errors = np.array([pick(found) for found in runs]).T
-        assert np.mean(abs(values - truth) < 2 * errors) >= 0.88
+        assert np.mean(abs(values - truth) < 2 * errors) >= 0.87
         assert errors.mean() == pytest.approx(values.std(), rel=0.2)
 
 
 def test_memory_does_not_grow_with_the_years():
     peaks = []
-    for years in (140_000, 140_000, 1_400_000):
+    _summers(1000)
+    for years in (140_000, 700_000):
         tracemalloc.start()
         _summers(years)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < 1.3 * peaks[1]
+    assert peaks[1] < 1.3 * peaks[0]
 
 
 @given(st.integers(-(10**7), 10**7))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import sympy as sp
 
@@ -45,9 +46,9 @@ def derive(scope: Scope, name: Text, entry: Rrv, failure: Quantity, severity: Qu
 
 
 def _supply(own: View, findings: sp.Expr) -> Iterator[Output]:
-    def output(name: str, about: str, written: str, value: str, error: str = "", **details: object) -> Output:
+    def output(name: str, about: str, written: str, value: str, error: str = "", **details: Any) -> Output:
         found = field(findings, *error.split(".")) if error and own.years is not None else None
-        return Output(name, about, field(findings, *value.split(".")), written=written, standard_error=found, **details)  # type: ignore[arg-type]
+        return Output(name, about, field(findings, *value.split(".")), written=written, standard_error=found, **details)
 
     about, written = "Share of the whole water years with no failed step", "years with no failure / water_years"
     yield output("annual_reliability", about, written, "annual_reliability", "annual_error")

@@ -16,6 +16,7 @@ from resilspec.compiler.derive.rrv.recount import on_arrays
 from resilspec.compiler.derive.rrv.reservoir import flows_paper
 from resilspec.compiler.derive.rrv.reservoir.view import View
 from resilspec.compiler.nodes import call, own_symbol
+from resilspec.compiler.read.units import ONE
 from resilspec.compiler.resolve.reservoirs import IN_LOSS, Policy, Reservoir
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.compiler.resolve.seasonal import Seasonal
@@ -45,7 +46,9 @@ _MISSING = {
 
 def operation(scope: Scope, view: View) -> Paper:
     """All that comes before the counting."""
-    assumptions, notation, steps = [], [], []
+    assumptions: list[str] = []
+    notation: list[Notation] = []
+    steps: list[Step] = []
     for source in dict.fromkeys([*(lake.inflow for lake in view.lakes), *view.others]):
         if isinstance(source, Seasonal):
             notation, steps = flows_paper.notation(), [*steps, *flows_paper.steps(source)]
@@ -65,17 +68,10 @@ def operation(scope: Scope, view: View) -> Paper:
         steps += _policy(scope, lake, node, lake.policy(scope))
     if view.lakes:
         assumptions.append("A shortfall within the bound on the rounding error of the storage is no shortfall.")
-        lake = view.supplier
-        notation += [
-            Notation(
-                PARTS[part],
-                meaning,
-                lake.capacity if lake and part == "capacity" else None,
-                *([lake.unit] if lake else []),
-            )
-            for part, (_, meaning) in _MEANINGS.items()
-            if part != "step"
-        ]
+        unit, capacity = (view.supplier.unit, view.supplier.capacity) if view.supplier else (ONE, None)
+        for part, (_, meaning) in _MEANINGS.items():
+            value = capacity if part == "capacity" else None
+            notation.append(Notation(PARTS[part], meaning, value, ONE if part == "step" else unit))
         notation.append(Notation(WISH, "release that the policy asks for"))
         steps += _balance()
     return Paper(tuple(assumptions), tuple(notation), tuple(steps))

@@ -42,11 +42,8 @@ def other_draws(process: Process, size: int) -> Floats:
     """From Python's own generator."""
     numbers = random.Random(process.name)
     if not isinstance(process, Scores):
-        states, rows, indices = (
-            [],
-            [*process.transitions.tolist(), process.stationary.tolist()],
-            range(process.values.size),
-        )
+        states: list[int] = []
+        rows, indices = [*process.transitions.tolist(), process.stationary.tolist()], range(process.values.size)
         for _ in range(size):
             states += numbers.choices(indices, rows[states[-1] if states else -1])
         return process.values[states]
@@ -162,7 +159,8 @@ def replay(
     size = calendar.seasons.size * (years if is_random else 1)
     if size > MOST_STEPS:
         raise NotApplicable
-    columns, counts = {}, np.isin(np.resize(calendar.seasons, size), view.chosen) | (not view.chosen)
+    columns: dict[str, Floats] = {}
+    counts = np.isin(np.resize(calendar.seasons, size), view.chosen) | (not view.chosen)
     for lake, node in view.lakes.items():
         columns |= _operated(lake, node, policies[lake], point, size, draws)
     if is_random:
@@ -186,7 +184,7 @@ def _measures(view: View, point: Point, columns: dict[str, Floats], year_starts:
     question = view.shortfall or view.question
     found = recount(view.question, point, [columns[v.name] for v in view.question.variables])
     own = [columns[v.name] for v in question.variables]
-    present = ~np.isnan(own).any(axis=0)
+    present: Any = ~np.isnan(own).any(axis=0)
     marks = present & on_arrays(point, question.variables, with_ties(question.failure))(*own)
     least, runs = point.fraction(question.min_steps), (list(run) for _, run in groupby(marks.tolist()))
     failed = [mark and len(run) >= least for run in runs for mark in run]

@@ -98,7 +98,7 @@ def _warn_of_unlike(scope: Scope, entry: System, parts: Sequence[sp.Expr]) -> No
 
 
 def _warn_of_horizons(scope: Scope, text: Text, *pair: tuple[str, Any]) -> None:
-    keys = {Resilience: "horizon", Disruption: "incident_time"}
+    keys: dict[type, str] = {Resilience: "horizon", Disruption: "incident_time"}
     if key := keys.get(type(pair[0][1])):
         first, second = (scope.time(getattr(analysis, key)) for _, analysis in pair)
         what = key.replace("_", " ")

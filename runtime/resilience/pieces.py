@@ -22,7 +22,7 @@ from resilspec.runtime.session import joined, warn
 _GRID = np.concatenate([[0, 1e-9, 1e-6, 1e-4, 1e-3], np.linspace(0, 1, 129)[1:-1], 1 - np.array([1e-3, 1e-6, 0])])
 _SETS_AT_ONCE = 256
 _TOLERANCE = 1e-13
-_DOUBTFUL = 1e-7
+_DOUBTFUL, _HOPELESS = 1e-7, 1e-2
 _VALUES_A_PIECE = 4000
 _SPARE_VALUES = 200_000
 _CUT_ROUNDING = 2.0**-52
@@ -106,7 +106,10 @@ def _means(family: _Family) -> tuple[Floats, Floats]:
 
     found = integrals(unweighted, owner, low, high, family.count, _TOLERANCE, stop=lambda: allowance < 0)
     size = np.abs(family.values(owner, (low + high) / 2))
-    if (found.error[0] > _DOUBTFUL * np.maximum(np.abs(found.value[0]), _DOUBTFUL)).any():
+    doubt = np.max(found.error[0] / np.maximum(np.abs(found.value[0]), _DOUBTFUL))
+    if doubt > _HOPELESS:
+        raise InputError(family.place, "a shape or the baseline cannot be integrated: it is unbounded, or too rough")
+    if doubt > _DOUBTFUL:
         warn(family.place, "the quadrature did not settle on a curve this rough: see the results' error estimates")
     misplaced = np.bincount(owner, 8 * _CUT_ROUNDING * size * (high - low < 1), family.count)
     return found.value[0], np.maximum(found.error[0], _TOLERANCE * np.abs(found.value[0])) + misplaced

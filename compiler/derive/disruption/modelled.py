@@ -18,7 +18,7 @@ from resilspec.compiler.derive.performance.branches import put
 from resilspec.compiler.derive.performance.curve import PHASES, Curve, Phase
 from resilspec.compiler.derive.performance.estimate import Estimate
 from resilspec.compiler.derive.performance.integrator import Integrator, Weight, curve_body
-from resilspec.compiler.derive.performance.outputs import TIME, by_quadrature, curve_chart
+from resilspec.compiler.derive.performance.outputs import TIME, by_quadrature, curve_chart, points_for
 from resilspec.compiler.nodes import call, field
 from resilspec.compiler.read.units import ONE
 from resilspec.compiler.resolve import exact
@@ -57,7 +57,10 @@ def course(scope: Scope, entry: Disruption, performance: Quantity, incident: sp.
         for i, areas in enumerate((failure, recovery)):
             sums += measures.totals(i, areas, facts) if areas.duration != 0 else []
         means, rule = integrator.means.values(), "Each area is the sum of its segments' integrals."
-        closing = [*steps.mean_steps(means), steps.sum_step("Add up the segments", rule, sums, means)]
+        closing = [
+            *steps.mean_steps(means),
+            steps.sum_step("Add up the segments", rule, sums, means, points_for(curve)),
+        ]
         if lowest.error != 0:
             search = checks.numerical("a grid on each smooth piece, refined around its lowest point", lowest.error)
             closing.append(
@@ -125,14 +128,14 @@ def _areas(curve: Curve, integrator: Integrator, weight: Weight, phase: Phase, i
     span = curve.span(phase)
     kept, lost = curve.kept(integrator, weight, phase), curve.lost(integrator, weight, phase)
     full = integrator.area(span, weight, sp.S.One, sp.S.One) if span.duration != 0 else kept
-    if not is_constant and full.error == 0 == kept.error + lost.error:
+    if not is_constant and curve.final_level == 1 and full.error == 0 == kept.error + lost.error:
         full = replace(kept + lost, formula=full.formula)  # So that with nothing lost the ratio is exactly 1.
     return Areas(span.duration, kept, lost, full)
 
 
 def _lowest(curve: Curve, at: Place) -> Estimate:
-    if curve.single:
-        return Estimate.exact(curve.single.robustness)
+    if curve.single or curve.only_rises:
+        return Estimate.exact(curve.failed_level)
     ends = {curve.failed_level, curve.final_level}
     if curve.duration == 0:
         return Estimate.exact(sp.Min(*ends, evaluate=False))
@@ -146,13 +149,13 @@ def _facts(curve: Curve, baseline: sp.Expr, incident: sp.Expr, point: Point) -> 
     normal, middle, end = reference.Scalar(point, TIME, baseline), followed.failure_duration, followed.duration
     bends = [time - start for time in reference.cuts(normal.switches, start, start + end)[1:-1]]
     spans = ((0, middle), (middle, end))
-    kept = [followed.integral(lambda a, level: normal.at(start + a) * level, *span, bends) for span in spans]
-    lost = [followed.integral(lambda a, level: normal.at(start + a) * (1 - level), *span, bends) for span in spans]
+    kept = [followed.integral(lambda a, level: normal.at(start + a) * level, a, b, bends) for a, b in spans]
+    lost = followed.integral(lambda a, level: normal.at(start + a) * (1 - level), 0, end, bends)
     return Facts(
         (middle, end - middle),
         (kept[0], kept[1]),
-        (kept[0] + lost[0], kept[1] + lost[1]),
-        sum(lost),
+        (normal.integral(start, start + middle), normal.integral(start + middle, start + end)),
+        lost,
         followed.failed_level if curve.single else followed.lowest,
         followed.final_level - followed.failed_level,
     )

@@ -58,7 +58,7 @@ def course(scope: Scope, entry: Disruption, performance: Quantity, incident: sp.
             sums, means = [measures.totals(i, phases[i], facts)[1] for i in range(2)], integrator.means.values()
             rule = "It is integrated as it is written, not as linear between rows. Any J is left to quadrature."
             # The phases' lengths come from the record, as floats.
-            closing += (steps.sum_step("Integrate the baseline", rule, sums, means, digits=12),)
+            closing += (steps.sum_step("Integrate the baseline", rule, sums, means, points=4, digits=12),)
         return opening, closing
 
     return Course(
@@ -78,8 +78,8 @@ def course(scope: Scope, entry: Disruption, performance: Quantity, incident: sp.
 
 def _under(integrator: Integrator, height: sp.Expr, start: sp.Expr, length: sp.Expr) -> Estimate:
     """The area under the baseline over a span that only the record can tell."""
-    stand_ins = {own_symbol("start"): start, own_symbol("length"): length}
-    span = Segment("recovery", *stand_ins, sp.S.One, sp.S.One)
+    begins, lasts = own_symbol("start"), own_symbol("length")
+    span, stand_ins = Segment("recovery", begins, lasts, sp.S.One, sp.S.One), {begins: start, lasts: length}
     area = integrator.area(span, lambda time: put(height, {TIME: time}), sp.S.One, sp.S.One)
     return Estimate(*(put(part, stand_ins) for part in (area.value, area.formula, area.error)))
 

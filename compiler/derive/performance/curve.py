@@ -77,6 +77,24 @@ class Curve:
     def final_level(self) -> sp.Expr:
         return put(self.expression, {s: profile.final_level for s, profile in self.profiles.items()})
 
+    @property
+    def only_rises(self) -> bool:
+        """Whether it is plain from its form that the lowest level is where the failure ends."""
+        rising = all(
+            profile.final_level == 1 and not profile.entry.steps and all(s.shape != "own" for s in profile.segments)
+            for profile in self.profiles.values()
+        )
+        return (
+            rising
+            and self._fail_together
+            and all(
+                isinstance(part, sp.Add | sp.Mul | sp.Min | sp.Max)
+                or part in self.profiles
+                or (part.is_Number and part >= 0)
+                for part in sp.preorder_traversal(self.expression)
+            )
+        )
+
     def kept(self, integrator: Integrator, weight: Weight, phase: Phase) -> Estimate:
         """The integral of the weight times the level."""
         return Estimate.total(integrator.area(s, weight, s.first, s.last) * w for w, s in self._in(phase))

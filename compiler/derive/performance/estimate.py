@@ -28,7 +28,7 @@ class Estimate:
         return Estimate.total([self, other])
 
     def __sub__(self, other: Estimate) -> Estimate:
-        return self + other * sp.S.NegativeOne
+        return self + Estimate(-other.value, -other.formula, other.error)
 
     def __mul__(self, factor: sp.Expr) -> Estimate:
         error = self.error * _size(factor) if self.error != 0 else self.error

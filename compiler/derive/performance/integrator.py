@@ -60,7 +60,8 @@ class Integrator:
         scale, varying = _scaled(weight(segment.start + segment.duration * PROGRESS))
         ends = [(first, sp.S.One)] if first == last else [(first, 1 - segment.share), (last, segment.share)]
         parts = (self.mean(share, varying) * end for end, share in ends if end != 0 and share != 0)
-        return Estimate.total(parts) * (scale * segment.duration)
+        area: Estimate = Estimate.total(parts) * (scale * segment.duration)
+        return area
 
     def mean(self, share: sp.Expr, weight: sp.Expr) -> Estimate:
         integrand = share * weight

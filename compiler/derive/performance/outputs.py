@@ -22,6 +22,7 @@ from resilspec.runtime.resilience import pictures
 ROUNDING = 1e-15
 """What a reference allows beside its relative tolerance, on a scale where full performance is 1."""
 TIME = own_symbol("t")
+_SEGMENTS_CHECKED = 60
 
 
 def output(name: str, description: str, found: Estimate, unit: Unit, integrator: Integrator, **details: Any) -> Output:
@@ -40,9 +41,13 @@ def output(name: str, description: str, found: Estimate, unit: Unit, integrator:
     )
 
 
+def points_for(curve: Curve) -> int:
+    """The more segments there are, the fewer points they are checked at."""
+    return max(1, min(12, _SEGMENTS_CHECKED // max(1, len(curve.corners) * len(curve.profiles))))
+
+
 def by_quadrature(curve: Curve, value: Callable[[Point], Any]) -> Reference:
-    """Checked at fewer points the more segments there are."""
-    return Reference(METHOD, value, points=max(2, min(12, 48 // max(1, len(curve.corners) * len(curve.profiles)))))
+    return Reference(METHOD, value, points=points_for(curve))
 
 
 def curve_chart(curve: Curve, baseline: sp.Expr, incident: sp.Expr, x_label: str, unit: Unit) -> sp.Expr:

@@ -182,7 +182,9 @@ def _special_step(kinds: set[tuple[Any, sp.Expr]]) -> Step:
     )
 
 
-def sum_step(title: str, rule: str, sums: Sequence[Total], means: Iterable[Mean], digits: int = _DIGITS) -> Step:
+def sum_step(
+    title: str, rule: str, sums: Sequence[Total], means: Iterable[Mean], points: int, digits: int = _DIGITS
+) -> Step:
     """Each quantity as the sum of its segments, checked against the integral that defines it."""
     names = {Unsolved(integrand): name for integrand, name in _names(means).items()}
     equations = tuple(equation(symbol, put(found.formula, names)) for symbol, found, _ in sums)
@@ -193,4 +195,4 @@ def sum_step(title: str, rule: str, sums: Sequence[Total], means: Iterable[Mean]
         for stated, (_, _, definition) in zip(step.equations, sums, strict=True):
             yield _comparable(definition(point), point.number(stated.rhs))
 
-    return Step(title, rule, equations, checks.sampled(METHOD, sides, digits, most=4))
+    return Step(title, rule, equations, checks.sampled(METHOD, sides, digits, most=min(points, 4)))

@@ -14,7 +14,7 @@ from resilspec.compiler.derive.performance.estimate import Estimate
 from resilspec.compiler.derive.performance.integrator import Integrator
 from resilspec.compiler.derive.performance.outputs import ROUNDING, by_quadrature, output
 from resilspec.compiler.derive.performance.reference import Followed
-from resilspec.compiler.derive.resilience.paper import paper
+from resilspec.compiler.derive.resilience.paper import paper_of
 from resilspec.compiler.derive.resilience.plan import long_run_of, read_plan
 from resilspec.compiler.derive.resilience.plots import plan_charts
 from resilspec.compiler.derive.resilience.reference import Defined
@@ -80,6 +80,6 @@ def derive(scope: Scope, name: Text, entry: Resilience) -> Derivation:
     return Derivation(
         f"Resilience of {plan.profile.name} over a planning horizon",
         outputs,
-        lambda: paper(plan, curve, integrator, area, long_run, defined),
+        lambda: paper_of(plan, curve, integrator, area, long_run, defined),
         tuple(plan_charts(plan, curve, Integrator(scope, entry.profile.at), index.value, loss.value)),
     )

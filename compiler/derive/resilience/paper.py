@@ -13,6 +13,7 @@ from resilspec.compiler.derive.performance import steps
 from resilspec.compiler.derive.performance.curve import Curve
 from resilspec.compiler.derive.performance.estimate import Estimate
 from resilspec.compiler.derive.performance.integrator import Integrator
+from resilspec.compiler.derive.performance.outputs import points_for
 from resilspec.compiler.derive.performance.steps import AYYUB, LEVEL, SINCE
 from resilspec.compiler.derive.resilience.plan import Plan
 from resilspec.compiler.derive.resilience.reference import Defined
@@ -23,7 +24,7 @@ _RATE, _CHANCE, _HORIZON, _LOSS = (own_symbol(name, positive=True) for name in (
 _INDEX, _LONG_RUN = own_symbol("R_e"), own_symbol("L")
 
 
-def paper(
+def paper_of(
     plan: Plan,
     curve: Curve,
     integrator: Integrator,
@@ -100,6 +101,7 @@ def paper(
             "Each integral over the profile is the sum of its segments' integrals.",
             [(lost, area, lambda p: defined(p).area()), (_LONG_RUN, long_run, lambda p: defined(p).long_run())],
             integrator.means.values(),
+            points_for(curve),
         ),
     )
     assumptions = (

@@ -62,4 +62,8 @@ def long_run_of(curve: Curve, integrator: Integrator, rate: sp.Expr) -> Estimate
         return whole
     kept = Estimate.total(curve.kept(replace(integrator, means={}), age_density, phase) for phase in PHASES)
     summed = kept + Estimate.exact(sp.exp(-rate * curve.duration))
-    return whole if kept.error != 0 else replace(whole.where(lost.value < sp.S.Half, summed), formula=whole.formula)
+    return (
+        whole
+        if kept.error != 0
+        else replace(whole.where(sp.Lt(lost.value, sp.S.Half, evaluate=False), summed), formula=whole.formula)
+    )

@@ -238,7 +238,7 @@ class _Analysis:
         known, unit = random_variables.paper([self.distribution]), self.distribution.law.unit
         x, q, period, rate = own_symbol("x"), own_symbol("q", positive=True), own_symbol("T"), own_symbol("nu")
         upper = in_symbols(self.distribution).sf(x)
-        rule = "The number of values until one is above x is geometric, with mean 1 / q. The return period is that in years."
+        rule = "The wait for a value above x is geometric, with a mean of 1 / q values. The period is that in years."
         steps = [
             random_variables.density_step(self.distribution),
             Step("The return period", rule, (equation(q, upper), equation(period, 1 / (rate * q))), checks.definition),

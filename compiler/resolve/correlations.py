@@ -16,6 +16,7 @@ from resilspec.runtime.errors import InputError
 from resilspec.runtime.probability import joint as runtime
 
 MOST_CORRELATED = 200
+_MOST_MINORS = 5
 
 Pair = tuple[int, int, sp.Expr]
 
@@ -70,6 +71,11 @@ def _require_consistent(scope: Scope, found: Correlations, first: Correlation) -
     if len(names) > 2 and any(r.free_symbols for _, _, r in pairs):
         holds = sp.Gt(call(runtime.consistent, first.at, names, pairs), 0, evaluate=False)
         scope.require(holds, first.at, "the correlation matrix is not positive definite")
+        # A lone emitted function checks only rules with no call in them, so a small matrix has its minors checked too.
+        matrix = _matrix(len(names), pairs)
+        for size in range(3, min(len(names), _MOST_MINORS) + 1):
+            cause = f"the correlation matrix of {', '.join(names[:size])} is not positive definite"
+            scope.require(matrix[:size, :size].det(method="laplace") > 0, first.at, cause)
 
 
 def pairs(scope: Scope, distributions: Sequence[Distribution]) -> list[Pair]:
@@ -79,8 +85,12 @@ def pairs(scope: Scope, distributions: Sequence[Distribution]) -> list[Pair]:
 
 
 def correlation_matrix(scope: Scope, distributions: Sequence[Distribution]) -> sp.ImmutableMatrix:
-    matrix = sp.eye(len(distributions))
-    for first, second, value in pairs(scope, distributions):
+    return _matrix(len(distributions), pairs(scope, distributions))
+
+
+def _matrix(size: int, tied: Sequence[Pair]) -> sp.ImmutableMatrix:
+    matrix = sp.eye(size)
+    for first, second, value in tied:
         matrix[first, second] = matrix[second, first] = value
     return sp.ImmutableMatrix(matrix)
 

@@ -76,7 +76,7 @@ def triangular(low: sp.Expr, mode: sp.Expr, high: sp.Expr) -> Formulas:
     def sides(x: sp.Expr, left: sp.Expr, right: sp.Expr) -> sp.Expr:
         if rising == 0 or falling == 0:
             return right if rising == 0 else left
-        return sp.Piecewise((left, (x < mode) | sp.Eq(mode, high)), (right, True))
+        return sp.Piecewise((left, sp.And(x < mode, low < mode) | sp.Eq(mode, high)), (right, True))
 
     return Formulas(
         low,

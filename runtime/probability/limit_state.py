@@ -175,7 +175,10 @@ def _judged(place: Place, found: Failure, failed: Event, joint: Joint, severity:
     """Refuses or flags what the numbers alone would hide."""
     chance, smaller = found.probability, min(found.probability.value, found.complement)
     if found.undefined > max(1e-6 * smaller, 1e-30):
-        cause = f"this condition has no value with probability {found.undefined:.2g}, as at the root or logarithm of a negative number"
+        cause = (
+            f"this condition has no value with probability {found.undefined:.2g}, "
+            "as at the root or the logarithm of a negative number"
+        )
         if found.undefined > max(_UNDEFINED_SHARE * smaller, 1e-12):
             raise InputError(place, f"{cause}: say whether that is failure, as in 'x <= 0 or log(x) < 1'")
         warn(place, f"{cause}; that is left out of the probability, and added to its error estimate")

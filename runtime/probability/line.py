@@ -143,7 +143,7 @@ def _edges(
 def _edges_by_secant(
     margins: Margins, row: Indices, line: Indices, start: Floats, end: Floats, sign: Any, width: float
 ) -> Floats:
-    """False position, nudged to the middle so that both ends close in. A step that gains little is followed by a halving."""
+    """False position, nudged to the middle so that both ends close in. After a poor step it bisects."""
     found, active, halve = np.empty(row.size), np.arange(row.size), np.zeros(row.size, dtype=bool)
     first, last = _sampled(margins, row, line, np.stack([start, end], axis=1)).T
     while active.size:

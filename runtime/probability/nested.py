@@ -69,7 +69,7 @@ class Nested:
         # Work that runs out leaves some panels unrefined, so a coarse answer is secured first.
         coarse = _Work(self, _COARSE)
         found = [coarse.integral()]
-        found += [fine.integral()] if coarse.points < _MOST_POINTS / 4 else []
+        found += [fine.integral()] if coarse.points < _MOST_POINTS / 2 else []
         return min(found, key=lambda integral: integral.error[np.argmin(integral.value[:2])])
 
 

@@ -25,7 +25,7 @@ _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 _COEFFICIENTS = np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES, _DEGREE))
 _WEIGHTS = np.array([0 if k % 2 else 2 / (1 - k * k) for k in range(_DEGREE + 1)]) @ _COEFFICIENTS
 _LAST = _COEFFICIENTS[-4:].T
-_INSIDE = _NODES * (1 - 2.0**-43)
+_INSIDE = np.clip(_NODES, -1 + 2.0**-41, 1 - 2.0**-41)
 """An interval often ends at a jump, where the value on the other side must not be taken."""
 _ROUNDS = 60
 _MOST_PANELS = 20_000
@@ -109,7 +109,7 @@ def integrals(
         halves = np.tile(owner[split], 2), np.append(low[split], middle), np.append(middle, high[split])
         parts = np.concatenate([parts[..., ~split], _panels(function, *halves)], axis=-1)
         owner, low, high = (np.append(old[~split], new) for old, new in zip((owner, low, high), halves, strict=True))
-    return Integral(by_owner(parts[0]), by_owner(parts[2] + 1e-14 * parts[1]))
+    return Integral(by_owner(parts[0]), by_owner(parts[2] + 2e-14 * parts[1]))
 
 
 def _panels(function: Callable[[Indices, Floats], Floats], owner: Indices, low: Floats, high: Floats) -> Floats:

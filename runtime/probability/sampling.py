@@ -21,7 +21,7 @@ Rows = Callable[[Floats], Floats]
 GOAL = 1.5e-3
 """The relative standard error at which sampling stops."""
 GOOD_ENOUGH = 4e-3
-_EFFORT = 4e8
+_EFFORT = 3e8
 _BATCH = 16_384
 _KEPT = 24_000
 

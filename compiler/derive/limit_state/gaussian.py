@@ -27,6 +27,16 @@ _SOURCE = "Ayyub (2015), eqs. 21 and 22"
 BETA = own_symbol("beta")
 
 
+def _antiderivative(step: Step) -> Iterator[sp.Expr]:
+    for stated in step.equations:
+        ((variable, start, end),) = stated.lhs.limits
+        yield stated.rhs.diff(start) + stated.lhs.function.subs(variable, start)
+        yield stated.rhs.subs(start, end)
+
+
+_TAIL_INTEGRAL = checks.proof("the right side falls at the rate of the integrand, and ends at 0", _antiderivative)
+
+
 class NormalHazard(Special):
     """The mean of a standard normal variable, given that it is above z."""
 
@@ -130,7 +140,11 @@ class _Gaussian:
             given = plain if margin.fixed is sp.true else moments.severity(self.severity, margin, index, sd)
             why = "Ratios of normal tails are computed as one function, which holds where each tail alone underflows."
             outputs["expected_severity"] = {"value": margin.unless_fixed(plain, sp.nan, given), "why": why}
-        witness = Witness("the boundary of the condition as written, found by bisection in high precision", self._plane)
+        witness = Witness(
+            "the boundary of the condition as written, found by bisection in high precision",
+            self._plane,
+            5 if self.severity else 8,
+        )
         notation = (
             Notation(linear.G, "margin, which is negative in failure"),
             Notation(own_symbol("mu_G"), "its mean", margin.unless_fixed(0, 0, mean)),
@@ -158,7 +172,7 @@ class _Gaussian:
             "z = (mean - G) / sd is standard normal, and failure is z above the mean over the standard deviation. "
             "The probability is its upper tail, so that ratio is the reliability index.",
             (equation(sp.Integral(_STANDARD.pdf(z), (z, BETA, sp.oo)), NormalCdf(-BETA)),),
-            checks.identity(most=1),
+            _TAIL_INTEGRAL,
             _SOURCE,
         )
         check = checks.sampled(
@@ -185,7 +199,7 @@ class _Gaussian:
             "covariance with G over the standard deviation of G. So its mean in failure needs the integral of z, and "
             "that of its exponential needs the integral of exp(-k z), in which the square is completed."
         )
-        yield Step("Integrals over the tail", rule, tuple(integrals), checks.identity(most=1))
+        yield Step("Integrals over the tail", rule, tuple(integrals), _TAIL_INTEGRAL)
         plain = closed.replace(
             lambda part: isinstance(part, NormalHazard | NormalTailRatio), lambda part: part.definition()
         )

@@ -185,7 +185,7 @@ def steps(problem: Problem, found: Margin) -> list[Step]:
         else "A factor that is always positive does not change the sign, so failure is G < 0."
     )
     if found.fixed is not sp.false:
-        rule += " Where the parameters leave the sign the same for all values of the variables, failure is certain or impossible."
+        rule += " Where the parameters alone fix the sign, failure is certain or impossible."
     method = "the condition as written changes where G changes sign"
     linear_step = Step(
         "A linear margin",

@@ -85,10 +85,10 @@ class Plane:
 
     def _severity(self, severity: Terms, direction: Any, index: Any) -> Within | None:
         """Each term depends on the distance along the normal and on one score across it."""
-        nodes, weights = np.polynomial.hermite_e.hermegauss(48)
-        start = max(index, mpmath.mpf(-40))
+        nodes, weights = np.polynomial.hermite_e.hermegauss(40)
+        start = max(index, mpmath.mpf(-16))
         peak, width = max(start, 0), 1 / (1 + max(start, 0) / 4)
-        marks = [start, *(peak + width * k for k in range(-39, 41, 3) if peak + width * k > start)]
+        marks = [start, *(peak + width * k for k in range(-15, 22, 3) if peak + width * k > start)]
         tail = mpmath.ncdf(-index) / mpmath.npdf(peak)
         found = []
         for factor, exponent in severity.parts:

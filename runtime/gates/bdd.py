@@ -9,6 +9,8 @@ from resilspec.runtime.gates.tree import Node
 
 _LAST = 1 << 30
 _HEAD_START = 30_000
+_DECIDED = 200_000
+"""Past this many steps only the leading order goes on."""
 
 
 class OutOfSteps(Exception):
@@ -22,7 +24,7 @@ class Builder:
         self.order = order
         self.level, self.low, self.high = [_LAST, _LAST], [0, 1], [0, 1]
         self.allowed = 0
-        self._unique: dict[tuple[int, int, int], int] = {}
+        self._unique: dict[int, int] = {}
         self._steps = [0]
         self._both, self._either = self._operation(0), self._operation(1)
         self.of = {leaf: self._node(level, 0, 1) for level, leaf in enumerate(order)}
@@ -32,7 +34,7 @@ class Builder:
         return self._steps[0]
 
     def _node(self, level: int, low: int, high: int) -> int:
-        found = self._unique.setdefault((level, low, high), len(self.level))
+        found = self._unique.setdefault(level << 64 | low << 32 | high, len(self.level))
         if found == len(self.level):
             self.level.append(level)
             self.low.append(low)
@@ -85,7 +87,8 @@ def best_of(orders: Sequence[Sequence[int]], gates: Mapping[int, Node], budget: 
     racing = [Builder(order) for order in orders]
     for index, gate in gates.items():
         ahead: list[Builder] = []
-        for builder in sorted(racing, key=lambda b: b.steps):
+        racing.sort(key=lambda b: b.steps)
+        for builder in racing[: 1 if racing[0].steps > _DECIDED else None]:
             before = builder.steps
             builder.allowed = min([before + budget.steps, *(b.steps * 5 // 4 + _HEAD_START for b in ahead)])
             try:

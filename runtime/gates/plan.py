@@ -15,7 +15,7 @@ from resilspec.runtime.gates.residuals import Residuals
 from resilspec.runtime.gates.tree import Node, TooLarge, members, parsed, room_for, supports, vote
 
 MOST_STATES = 5_000
-MOST_STEPS = 4_000_000
+MOST_STEPS = 2_500_000
 """Operations on nodes, in building all the decision diagrams of a tree."""
 MOST_PAIRS = 8_000_000
 _MOST_WORK = 600_000

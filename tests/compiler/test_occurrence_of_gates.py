@@ -88,7 +88,7 @@ def test_the_count_of_a_vote_can_be_a_parameter(model_of):
 
 
 def test_closed_forms_agree_with_the_emitted_functions(model_of):
-    model = model_of(spec(MIXED.replace("at_least: k", "at_least: 2")))
+    model = model_of(spec(MIXED.replace("at_least: k", "at_least: 2").replace("[a, wear]", "[a, c]")))
     values = {"x": "0.7", "y": "2", "chance": "0.25", "t": "1"}
     found = {
         name: model.function(f"r.{name}")(t=1, x=0.7) for name in ("probability", "density", "birnbaum_importance")

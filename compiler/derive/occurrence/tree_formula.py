@@ -24,6 +24,8 @@ from resilspec.runtime.gates.tables import Table, rows_of, table
 
 T = TypeVar("T")
 
+_MOST_TIDIED = 12
+"""States. For more, factoring takes longer than it is worth."""
 _MOST_ROWS = 30_000
 _MOST_PARTS = 20_000
 """Of a formula, written out in full."""
@@ -88,6 +90,12 @@ def _short(expression: Any) -> sp.Expr:
     return expression
 
 
+def _tidy(coefficient: Any) -> Any:
+    """A sum of fractions as one, which keeps those of later states from nesting."""
+    is_sum = isinstance(coefficient, sp.Expr) and coefficient.is_Add and not coefficient.has(sp.Piecewise)
+    return min(coefficient, sp.factor(coefficient), key=size) if is_sum else coefficient
+
+
 class _Solver:
     """Without `t`, it gives limits."""
 
@@ -130,6 +138,8 @@ class _Solver:
             leaving = sp.Add(*rates[state].values())
             grown = Exponentials.of((self._gap(a - leaving), k, c) for (a, k), c in inflows[state].terms.items())
             mass = (grown.integral() + Exponentials.constant(initial)).times(_ONE, leaving)
+            if len(markov.outcome_of) <= _MOST_TIDIED:
+                mass = Exponentials.of((a, k, _tidy(c)) for (a, k), c in mass.terms.items())
             outcomes[markov.outcome_numbers[state]] += mass
             for target, rate in rates[state].items():
                 inflows[target] += mass.times(rate, _ZERO)

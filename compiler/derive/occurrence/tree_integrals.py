@@ -29,6 +29,11 @@ def _complement(law: Exponentials) -> Exponentials:
     return _CERTAIN + law.times(-_ONE, _ZERO)
 
 
+def _bulk(law: Exponentials) -> int:
+    """Its terms, with a long fraction counted as several."""
+    return sum(1 + coefficient.denominator.bit_length() // 500 for coefficient in law.terms.values())
+
+
 class Integrals:
     def __init__(self) -> None:
         self.events = cache(lambda subject: tuple(m for m in members(subject) if isinstance(m, Event)))
@@ -41,7 +46,7 @@ class Integrals:
             raise NotApplicable
 
     def _product(self, first: Exponentials, second: Exponentials) -> Exponentials:
-        self._spend(len(first.terms) * len(second.terms))
+        self._spend(max(_bulk(first) * len(second.terms), _bulk(second) * len(first.terms)))
         return first * second
 
     def joint(self, roots: tuple[Subject, ...], numbers: Numbers) -> Joint:
@@ -63,7 +68,7 @@ class Integrals:
         law = _CERTAIN
         if isinstance(subject, Chain) and is_sequential(subject):
             for step in subject.steps:
-                self._spend(3 * len(law.terms))
+                self._spend(3 * _bulk(law))
                 rate, law = numbers[step], law.times(numbers[step], _ZERO)
                 law = law if step.rate is None else law.times(_ONE, -rate).integral().times(_ONE, rate)
             return law
@@ -106,7 +111,7 @@ class Integrals:
             grown = inflows.pop(state, _NOTHING).times(_ONE, -leaving).integral()
             mass = (grown + Exponentials.constant(starts[state])).times(_ONE, leaving)
             outcome = tuple(state[histories.position[root]] == _DONE for root in roots)
-            self._spend(len(mass.terms) * (4 + 2 * len(ways)))
+            self._spend(_bulk(mass) * (4 + 2 * len(ways)))
             joint[outcome] += mass
             for after, rate in ways:
                 inflows[after] += mass.times(rate, _ZERO)

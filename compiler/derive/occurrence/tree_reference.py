@@ -87,7 +87,7 @@ class TreeReference:
         return self._points[point, is_rounded]
 
     def _solved(self, numbers: Numbers, t: Fraction | None) -> _Solution:
-        key = (tuple(numbers.values()), t)
+        key = (tuple(numbers.values()), t if self._tree.plan.clocks else None)
         if key not in self._solutions:
             joints = [self._integrals.joint(roots, numbers) for roots in self._expansion.variables]
             probability, given = self._expansion.solved([_weights(joint, t) for joint in joints], _BITS)

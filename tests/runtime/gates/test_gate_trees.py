@@ -157,6 +157,28 @@ def test_no_time_has_a_higher_density_than_the_mode(method, tree):
         assert sampled.max() <= (0 if np.isnan(mode) else gates.density(lines, mode, values) * (1 + 1e-12))
 
 
+def test_splitting_and_regrouping_keep_the_truth_table():
+    # With probabilities alone everything is a tie, so a chain is a gate for all.
+    random, count = np.random.default_rng(5), 10
+    rows = np.array(list(product((False, True), repeat=count)))
+    for _ in range(120):
+        chances, truth, unused = random.uniform(0.1, 0.9, count), list(rows.T), list(range(count))
+        lines = [f"chance {i} {count + i}" for i in range(count)]
+        while len(unused) > 1:
+            random.shuffle(unused)
+            taken = random.integers(1, 4)
+            shared = random.integers(len(lines), size=random.choice([0, 0, 1, 2])).tolist()
+            children, unused = list({*unused[:taken], *shared}), [*unused[taken:], len(lines)]
+            needed = random.choice([1, 1, 1, len(children), len(children), min(2, len(children)), 0])
+            lines.append(" ".join([f"{needed} of" if needed else "chain", *map(str, children)]))
+            truth.append(np.sum([truth[child] for child in children], axis=0) >= (needed or len(children)))
+        weights = np.where(rows, chances, 1 - chances).prod(axis=1) * truth[-1]
+        arguments = (tuple(lines), 1.0, (*chances, *(1 - chances)))
+        assert gates.probability(*arguments) == pytest.approx(weights.sum(), rel=1e-12)
+        expected = weights @ np.where(rows, 1 / chances, -1 / (1 - chances))
+        assert gates.importance(*arguments) == pytest.approx(expected, abs=1e-12)
+
+
 def test_the_mode_moves_to_whichever_peak_is_higher():
     # A rare quick pair beside a slow one: each gives a peak, near ln 2 over its rate.
     lines = ("wait 0", "wait 0", "wait 1", "wait 1", "chance 2 3", "3 of 0 1 4", "2 of 2 3", "1 of 5 6")

@@ -57,7 +57,7 @@ def _from_file(name: Text, entry: schema.Series) -> sp.Expr:
             stated_pattern(str(entry.date_format))
         except ValueError as error:
             raise InputError(entry.date_format.at, f"this date format cannot be used: {error}") from None
-    keys = {
+    keys: dict[str, object] = {
         "file": entry.file,
         "column": entry.column,
         "time": entry.time and tuple(map(str, entry.time)),

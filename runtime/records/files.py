@@ -111,7 +111,8 @@ def _record(request: Request) -> Record:
         return Record(request.name, request.place, values, unused_dates=table.unused_dates)
     times, in_years = times_of(stamps, table)
     order = _order(times, stamps[0])
-    return Record(request.name, request.place, *(np.ascontiguousarray(a[order]) for a in (values, times)), in_years)
+    values, times = np.ascontiguousarray(values[order]), np.ascontiguousarray(times[order])
+    return Record(request.name, request.place, values, times, in_years)
 
 
 def _single_spaced(column: Column, table: Table) -> Column:

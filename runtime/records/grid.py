@@ -94,10 +94,10 @@ def _of_dates(times: np.ndarray) -> Grid | None:
     shortest = int(np.diff(seconds).min()) if seconds.size > 1 else DAY
     if shortest >= 27 * DAY and (grid := _of_months(times)):
         return grid
-    if shortest > DAY // 2 and (grid := _whole("seconds", seconds // DAY * DAY, DAY)):
-        # Daily readings need not be taken at one time of day.
-        if shortest % DAY == 0 or np.ptp(seconds % DAY) < DAY // 2:
-            return grid
+    # Daily readings need not be taken at one time of day.
+    names_days = shortest > DAY // 2 and (shortest % DAY == 0 or np.ptp(seconds % DAY) < DAY // 2)
+    if names_days and (grid := _whole("seconds", seconds // DAY * DAY, DAY)):
+        return grid
     return _whole("seconds", seconds, DAY) or (_of_years(times) if shortest >= DAY else None)
 
 

@@ -62,10 +62,20 @@ class Layout:
             return len(row) >= self.width and (_filled(row) > 1 or len(" ".join(row).split()) <= 2)
         return _is_figure(cell(row, value)) or is_missing(cell(row, value), self.request)
 
+    def is_note(self, row: Row) -> bool:
+        """For a row at the foot. A slip in a number or a date does not make it one."""
+        value = cell(row, self.positions[0])
+        if self.is_data(row) or _SUMMARY.fullmatch(folded(cell(row, 0))):
+            return not self.is_data(row)
+        if self.request.time:
+            return not (_is_figure(value) and re.fullmatch(r"\S*\d\S*", cell(row, self.positions[1])))
+        is_word = re.fullmatch(r"\w\S*", value) and folded(value) not in ("end", "eof")
+        return not (is_word and _filled(row) >= self.width and self.figures <= {self.positions[0]})
+
     def end(self, rows: Sequence[Row], lines: Sequence[int]) -> int:
         """How many of the last rows of the file come before its foot."""
         end = len(rows)
-        while end and not self.is_data(rows[end - 1]):
+        while end and self.is_note(rows[end - 1]):
             end -= 1
         if not end and len(rows) >= FOOT_ROWS:
             return len(rows)

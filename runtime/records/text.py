@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -65,7 +65,7 @@ def _own_sections(text: bytes, request: Request) -> bytes:
     if not any(own):
         return text
     starts = [0, *(section.start() for section in sections[1:]), len(text)]
-    parts = (text[start:end] for start, end in zip(starts, starts[1:], strict=False))
+    parts = (text[start:end] for start, end in pairwise(starts))
     return b"".join(part if kept else b"\n" * part.count(b"\n") for part, kept in zip(parts, own, strict=True))
 
 
@@ -80,7 +80,7 @@ class _Head:
 
     @classmethod
     def of(cls, text: bytes, request: Request) -> _Head:
-        lines, count = [], 0
+        lines, count = list[str](), 0
         for raw in io.BytesIO(text):
             if len(raw) > LINE_BYTES:
                 raise InputError(request.at(len(lines) + 1), f"this line is past the limit of {LINE_BYTES:,} bytes")
@@ -163,17 +163,16 @@ class _Body:
 
     def end(self, text: bytes, start: int) -> int:
         """The offset at which the foot of the file begins."""
-        offsets, rows, cut = [], [], len(text)
+        offsets, rows, cut = [], list[Row](), len(text)
         while cut > start and len(rows) < FOOT_ROWS:
             begin = max(text.rfind(b"\n", start, cut - 1) + 1, start)
             line = text[begin:cut].decode().rstrip("\n")
             if line.strip(f" \t{self.separator}") and not COMMENT.match(line):
                 offsets.append((begin, cut))
                 rows.append(split_line(line, self.separator))
-                if self.layout.is_data(rows[-1]) or (
-                    line.count('"') % 2 and b'"' in text[max(start, begin - 9999) : begin]
-                ):
-                    if len(rows) == 1 or not self.layout.is_data(rows[-1]):
+                closes_cell = line.count('"') % 2 and b'"' in text[max(start, begin - _BLOCK_BYTES) : begin]
+                if closes_cell or not self.layout.is_note(rows[-1]):
+                    if closes_cell or len(rows) == 1:
                         return cut
                     break
             cut = begin

@@ -126,6 +126,7 @@ def test_where(reading, fault):
         (PLAIN.replace("02-29", "02-27"), "data.csv:4:1: the time '2020-02-27' on row 4 repeats that of row 2"),
         (PLAIN.replace("2020-02-28", ""), "row 3, should be a date"),
         (PLAIN.replace("2020-02-27", "2O20-02-27"), "row 2"),
+        (PLAIN.replace("2020-03-01", "O020-03-01"), "row 5"),
         (PLAIN.replace("2020-02-27", "O020-02-27"), "row 2"),
         ("date a flow\n2020-01-01  1 2\n2020-01-02      333\n2020-01-03  1 2\n", "unclear which is absent"),
         (b"%PDF-1.4", "save it as CSV"),
@@ -136,6 +137,11 @@ def test_where(reading, fault):
 )
 def test_refusals(fault, content, words):
     assert words in fault(content)
+
+
+@pytest.mark.parametrize("content", ["flow\n5\n6\nO.5\n", "month,flow\nJan,5\nFeb,6\nMar,O.5\n"])
+def test_a_slip_in_the_last_row_is_no_footnote(fault, content):
+    assert "'O.5' in column 'flow', row 4" in fault(content, time=None)
 
 
 def test_what_is_left_out_is_reported(reading):

@@ -1,0 +1,58 @@
+import csv
+from fractions import Fraction
+from itertools import groupby
+
+import pytest
+
+from resilspec.compiler import load
+from resilspec.runtime.session import ModelWarning
+
+
+def spec(series, condition="flow < 5"):
+    return f"series:\n  {series}\nfailure_sets:\n  low: {condition}\nanalyses:\n  a: {{kind: rrv, failure_set: low}}\n"
+
+
+def test_the_nile_against_a_count_by_hand(specs):
+    lines = [line for line in (specs / "nile.csv").read_text().splitlines() if not line.startswith("#")]
+    volumes = [Fraction(row["volume"]) for row in csv.DictReader(lines)]
+    stays = [len(list(run)) for dry, run in groupby(volume < 84 for volume in volumes) if dry]
+    found = load(specs / "nile.yaml").evaluate()["river"]
+    assert (found["steps"], found["failure_count"], found["max_failure_duration"]) == (100, len(stays), max(stays))
+    assert found["reliability"] == pytest.approx(1 - sum(stays) / 100)
+
+
+def test_values_give_the_series_their_unit(model_of):
+    model = model_of(spec("flow: {values: [1 m, 20 cm, null, 3 ft]}", "flow < 950 mm"))
+    assert model.evaluate()["a"]["reliability"] == pytest.approx(1 / 3)
+
+
+def test_codes_among_values(model_of):
+    assert model_of(spec("flow: {values: [6, -999, 4], missing: -999}")).evaluate()["a"]["missing_steps"] == 1
+    with pytest.warns(ModelWarning, match="-999"):
+        model_of(spec("flow: {values: [6, -999, 4]}")).evaluate()
+
+
+def test_every_key_reaches_the_reader(model_of, tmp_path):
+    (tmp_path / "q.csv").write_text("d;site;q\n01/02/2020;A;1.200\n02/02/2020;A;x\n04/02/2020;A;950\n04/02/2020;B;1\n")
+    keys = 'column: q, time: d, where: {site: A}, date_format: DD/MM/YYYY, decimal: ",", missing: x, unit: L'
+    with pytest.warns(ModelWarning):
+        found = model_of(spec(f"flow: {{file: q.csv, {keys}}}", "flow < 1 m3")).evaluate()["a"]
+    assert (found["steps"], found["missing_steps"], found["reliability"]) == (2, 2, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("entry", "words"),
+    [
+        ("{file: absent.csv, column: q}", "spec.yaml:3:16: absent.csv is not found"),
+        ("{file: ., column: q}", "is not a file"),
+        ("{file: a.csv}", "'column' is missing"),
+        ("{file: a.csv, values: [1]}", "give one of"),
+        ("{values: [null]}", "at least one value"),
+        ("{values: [1], time: date}", "goes with 'file'"),
+        ("{values: [1 m, 2 kg]}", "cannot go with"),
+        ('{file: a.csv, column: q, time: d, date_format: "%d/%m"}', "no year"),
+        ('{file: a.csv, column: q, time: d, date_format: "%Y %Y"}', "twice"),
+    ],
+)
+def test_refusals(refusal, entry, words):
+    assert words in refusal(spec(f"flow: {entry}"))

@@ -29,7 +29,7 @@ class Scaled:
     factor: float
 
     @cached_property
-    def marks(self) -> Floats:
+    def marks(self) -> Number:
         """The values at which its distribution function is not smooth."""
         if isinstance(self.law, Discrete):
             return self.offset + self.factor * np.unique(self.law.values)
@@ -37,7 +37,7 @@ class Scaled:
         return self.offset + self.factor * np.array([x for x in (*self.law.support(), *modes) if np.isfinite(x)])
 
     @cached_property
-    def support(self) -> Floats:
+    def support(self) -> Number:
         return self.offset + self.factor * np.array(self.law.support())
 
     def above(self, level: Number) -> Floats:

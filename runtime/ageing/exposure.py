@@ -45,7 +45,7 @@ def _numerical(asset: Asset, pieces: Pieces, t: float, strengths: Floats, allowe
         return values[None]
 
     found = integrals(chance, *_panels(asset, pieces, t, strengths), strengths.size, TOLERANCE, allowed / t)
-    return t * np.concatenate([found.value, found.error])
+    return np.concatenate([t * found.value, t * found.error])
 
 
 def _panels(asset: Asset, pieces: Pieces, t: float, strengths: Floats) -> tuple[Indices, Floats, Floats]:

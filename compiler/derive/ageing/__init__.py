@@ -71,14 +71,15 @@ def derive(scope: Scope, name: Text, entry: Ageing) -> Derivation:
 
 
 def _turns(degradation: sp.Expr) -> sp.Expr | None:
-    """Its margins, and the slope of each of its branches."""
+    """Its margins, its divisors, and the slope of each of its branches."""
 
     def slope() -> sp.Expr:
         branched = degradation.replace(lambda e: isinstance(e, sp.Min | sp.Max | sp.Abs), _as_branches)
         return branched.diff(AGE)
 
     found = attempt(slope)
-    turns = margins(degradation, AGE)
+    divisors = (p.base for p in sp.preorder_traversal(degradation) if p.is_Pow and p.exp.is_negative)
+    turns = [*margins(degradation, AGE), *(divisor for divisor in divisors if divisor.has(AGE))]
     if found is not None and found.has(AGE) and is_computable(found):
         turns.append(found)
     return body("turns", [AGE], turns) if turns else None

@@ -45,7 +45,8 @@ def primitive(problem: Problem) -> Primitive | None:
         return Primitive(integrand, terms, "SymPy integrates it as it stands.")
     if slope.has(AGE) or family not in ("normal", "lognormal", "weibull", "gamma"):
         return None
-    moment = attempt(lambda: _partial_mean(family, random_variables.parameter_symbols(load.distribution), level))
+    parameters = random_variables.parameter_symbols(load.distribution)
+    moment = attempt(lambda: _partial_mean(family, parameters, level))
     if moment is None or not is_computable(moment):
         return None
     rule = (

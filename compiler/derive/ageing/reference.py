@@ -19,6 +19,7 @@ from sympy.codegen.cfunctions import expm1
 
 from resilspec.compiler.derive.ageing.problem import AGE, STRENGTH, Problem
 from resilspec.compiler.derive.evidence import NotApplicable, Point
+from resilspec.runtime.errors import InputError
 
 TOLERANCE = 3e-9
 """For the difference between a rule and one of twice the points. The second is kept, and is far better."""
@@ -157,7 +158,8 @@ class _Definition:
             chances = [self.above(share * (offset + factor * x)) for x in (low, high) for share in self.shares]
             survives, most = mpmath.exp(-self.rate * self.t * min(chances)), self.rate * max(chances)
             bounds = [mass * survives, mass * min(1, most * self.t), mass * most * survives]
-            panels.append(_Panel(*(map(mpmath.log, (low, high)) if is_logged else (low, high)), None, bounds))
+            start, end = (mpmath.log(x) if is_logged else x for x in (low, high))
+            panels.append(_Panel(start, end, None, bounds))
         return _integral(weighted, panels, mpmath.mpf("1e-292"))
 
 
@@ -171,7 +173,7 @@ def measures(problem: Problem, asset: sp.Expr) -> Callable[[Point], Row]:
         with mpmath.workdps(_DIGITS), np.errstate(all="ignore"):
             try:
                 return _Definition(problem, point.run(asset), point, next(budgets)).measures()
-            except NotApplicable:
+            except (NotApplicable, InputError):  # The degradation need not be defined past the spec's times.
                 return None
 
     def found(point: Point) -> Row:

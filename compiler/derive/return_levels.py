@@ -275,4 +275,5 @@ def _inverted(expression: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
         return _inverted(rest, x, value - constant if expression.is_Add else value / constant)
     if expression.is_Pow:
         return _inverted(expression.base, x, value ** (1 / expression.exp))
-    return _inverted(expression.args[0], x, expression.inverse()(value))
+    undone = sp.erfinv(1 - value) if isinstance(expression, sp.erfc) else expression.inverse()(value)
+    return _inverted(expression.args[0], x, undone)

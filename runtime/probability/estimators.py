@@ -142,7 +142,8 @@ def triangular(x: Floats) -> Estimate:
 def _sums_of_side(distances: Floats) -> Floats:
     """For each value as the mode, the sum over those before it of log(distance / the mode's distance)."""
     logs = np.log(np.maximum(distances, 1e-300))
-    return np.cumsum(logs) - np.arange(1, logs.size + 1) * logs
+    sums: Floats = np.cumsum(logs) - np.arange(1, logs.size + 1) * logs
+    return sums
 
 
 def _overhangs(z: Floats, mode: float) -> tuple[float, float]:

@@ -29,7 +29,7 @@ class Joint:
 
     @property
     def is_independent(self) -> bool:
-        return np.count_nonzero(self.cholesky) == len(self.marginals)
+        return int(np.count_nonzero(self.cholesky)) == len(self.marginals)
 
     def from_scores(self, scores: Floats) -> tuple[Floats, ...]:
         """Each variable's values. `scores[i]` is an array of the i-th independent standard normal."""
@@ -81,4 +81,4 @@ def joint(
 ) -> Joint:
     if names and (cause := inconsistency(names, pairs)):
         raise InputError(place, cause)
-    return Joint(marginals, np.linalg.cholesky(correlation_matrix(len(marginals), pairs)))
+    return Joint(marginals, np.linalg.cholesky(correlation_matrix(len(marginals), pairs)).astype(float))

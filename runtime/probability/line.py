@@ -107,10 +107,14 @@ def crossings(margins: Margins, count: int, grid: Floats = GRID, width: float = 
         sign = signs[row, line, cell]
         low, high = grid[cell], grid[cell + 2]
         beyond = _crossed(margins, row, line, low, high, sign, width)
-        row, line, low, high, sign, beyond = (a[~np.isnan(beyond)] for a in (row, line, low, high, sign, beyond))
+        row, line, low, high, sign, beyond = _where(~np.isnan(beyond), row, line, low, high, sign, beyond)
         found += [(row, line, low, beyond, sign), (row, line, high, beyond, sign)]
     row, line, start, end, sign = map(np.concatenate, zip(*found, strict=True))
     return line, _edges(margins, row, line, start, end, sign, width)
+
+
+def _where(kept: Any, *arrays: Any) -> list[Any]:
+    return [array[kept] for array in arrays]
 
 
 def _signs(values: Floats) -> NDArray[np.int8]:
@@ -159,7 +163,7 @@ def _edges_by_secant(
         found[active] = (start + end) / 2
         halve, going = np.abs(end - start) > 0.75 * span, np.abs(end - start) > 4 * least
         if not going.all():
-            active, start, end, first, last, halve = (a[going] for a in (active, start, end, first, last, halve))
+            active, start, end, first, last, halve = _where(going, active, start, end, first, last, halve)
     return found
 
 

@@ -52,7 +52,7 @@ class Bell:
         covariance, move = (centred * weights) @ centred.T, mean - self.mean
         mean = self.mean + move * max(0.0, 1 - np.trace(covariance) / count / max(move @ move, 1e-300))
         if count < 10 + size:
-            variance = max(np.trace(covariance) / size, 1e-7) * (1 + 2 / count)
+            variance = max(float(np.trace(covariance)) / size, 1e-7) * (1 + 2 / count)
             return Bell(self.share, mean, variance, np.empty((0, size)), np.empty(0))
         values, vectors = np.linalg.eigh(covariance)
         values, noise = np.maximum(values, 1e-7), 1.15 * np.sqrt(size / count) + 0.05
@@ -73,7 +73,7 @@ class Mixture:
         groups = [list(region.guarded()) for region in regions]
         nearest = min(region.mean @ region.mean for region in regions)
         total = sum(region.share for region in regions)
-        wide = Bell(_WIDE_SHARE * total, np.zeros(size), 1 + (nearest + 1) / size)
+        wide = Bell(_WIDE_SHARE * total, np.zeros(size), 1 + (float(nearest) + 1) / size)
         self._bells = [*(bell for group in groups for bell in group), wide]
         self._firsts = np.cumsum([0, *map(len, groups)])
         self._shares = np.array([bell.share for bell in self._bells]) / (total + wide.share)

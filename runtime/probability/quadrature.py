@@ -117,4 +117,5 @@ def _panels(function: Callable[[Indices, Floats], Floats], owner: Indices, low: 
     half = (high - low) / 2
     z = (low + half)[:, None] + half[:, None] * _INSIDE
     values = _weighted(function(np.repeat(owner, _NODES.size), z.ravel()).reshape(-1, *z.shape), z)
-    return np.array([values @ _WEIGHTS, np.abs(values) @ _WEIGHTS, 2 * np.abs(values @ _LAST).sum(axis=-1)]) * half
+    parts = values @ _WEIGHTS, np.abs(values) @ _WEIGHTS, 2 * np.abs(values @ _LAST).sum(axis=-1)
+    return np.array([part * half for part in parts])

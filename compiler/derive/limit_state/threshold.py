@@ -48,7 +48,7 @@ def solve(problem: Problem) -> Solution | None:
         },
         "reliability_index": {
             "value": margin.unless_fixed(-sp.oo, sp.oo, field(both, 1)),
-            "formula": lambda: sp.sqrt(2) * sp.erfcinv(2 * probability()),
+            "formula": lambda: sp.sqrt(2) * sp.erfinv(1 - 2 * probability()),
             "written": "minus the normal score of the probability",
             "why": "It is computed from the smaller of the probability and its complement.",
         },

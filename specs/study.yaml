@@ -112,3 +112,7 @@ experiments:
   dune:
     description: The life cycle of a dune, left alone and nourished.
     spec: nourished_dune.yaml
+
+  Nile:
+    description: A century of measured flows against a fixed demand, with and without a reservoir.
+    spec: nile.yaml

@@ -109,7 +109,7 @@ class _Ticks(ticker.Formatter):
     def __call__(self, x: float, pos: int | None = None) -> str:
         low, high = self.axis.get_view_interval()  # type: ignore[union-attr]
         is_far = self._is_log and (low <= 1e-4 or high >= 1e6)
-        if is_far and x > 0 and math.isclose(x, 10.0 ** round(math.log10(x))):
+        if is_far and 0 < x != 1 and math.isclose(x, 10.0 ** round(math.log10(x))):
             return power_of_ten(round(math.log10(x)))
         is_noise = not self._is_log and abs(x) < 1e-9 * np.ptp(self.locs)
         text = number(0 if is_noise else float(f"{x:.12g}"), 12)
@@ -149,10 +149,10 @@ def draw_plot(plot: Plot, point_labels: Sequence[str] = ()) -> Figure:
 
 def _set_ticks(axis: Any, is_log: bool) -> None:
     low, high = axis.get_data_interval()
-    if is_log and 0 < low * 30 < high:
-        axis.set_major_locator(ticker.LogLocator(numticks=7))
+    if is_log and 0 < low * 5 < high:
+        axis.set_major_locator(ticker.LogLocator(subs=(1,) if high > 150 * low else (1, 2, 5), numticks=7))
     else:
-        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
     axis.set_minor_locator(ticker.NullLocator())
     axis.set_major_formatter(_Ticks(is_log))
 

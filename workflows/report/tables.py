@@ -119,7 +119,7 @@ def _statistics(findings: Findings, quantities: list[Quantity]) -> Iterator[Tabl
     rows: list[Row] = []
     for q in quantities:
         for row, point in enumerate(findings.points[: MOST_ROWS + 1 - len(rows)]):
-            cells = [findings.cell(q, row), *(number(findings.column(name, q)[row], 3) for name in _STATISTICS)]
+            cells = [findings.cell(q, row), *(number(findings.column(name, q)[row]) for name in _STATISTICS)]
             undefined = findings.column("undefined", q)[row]
             parts = (findings.part(q), findings.point_label(point), undefined and f"undefined in {undefined:,} samples")
             rows.append(quantity_row(q, ", ".join(filter(None, parts)), cells))

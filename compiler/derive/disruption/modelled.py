@@ -31,6 +31,8 @@ from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.resilience import pieces
 
 MOST_PROFILES = 50
+MOST_COMPARED = 20
+"""Terms in one min or max, of which every pair may cross."""
 _LARGEST_BASELINE = sp.Integer(10) ** 290
 
 
@@ -91,6 +93,8 @@ def _curve(scope: Scope, entry: Disruption, performance: Quantity, incident: sp.
     profiles: Mapping[sp.Symbol, Profile] = scope.variables(performance.expr)
     if len(profiles) > MOST_PROFILES:
         raise InputError(at, f"this combines {len(profiles)} profiles, past the limit of {MOST_PROFILES}")
+    if any(len(part.args) > MOST_COMPARED for part in performance.expr.atoms(sp.Min, sp.Max)):
+        raise InputError(at, f"a min or max of profiles may have {MOST_COMPARED} terms at most")
     curve = Curve(scope.units.converted(performance, ONE, at, what), profiles)
     scope.settle()
     exact.check_range(curve.intact_level)

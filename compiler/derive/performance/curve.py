@@ -17,6 +17,8 @@ from resilspec.compiler.resolve.profiles import PROGRESS, Profile, Segment
 
 Phase = Literal["failure", "recovery"]
 PHASES: tuple[Phase, ...] = ("failure", "recovery")
+_MOST_SOLVED = 8
+"""Solving for the crossings of more profiles takes far longer than quadrature, and no one would read the result."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +122,8 @@ class Curve:
         )
         if is_linear and self._fail_together:
             return list(self._weighted())
-        cells = self._cells() if all(corner.is_number for corner in self.corners) else map(self._whole, PHASES)
+        is_fixed = len(self.profiles) <= _MOST_SOLVED and all(corner.is_number for corner in self.corners)
+        cells = self._cells() if is_fixed else map(self._whole, PHASES)
         return [(sp.S.One, cell) for cell in cells]
 
     def _weighted(self) -> Iterator[tuple[sp.Expr, Segment]]:

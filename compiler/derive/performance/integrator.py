@@ -75,7 +75,7 @@ class Integrator:
         parts = branches.smooth_parts(integrand)
         if parts is None:
             return self._numerical(
-                integrand, "the places where it switches branch move with the parameters, or have no simple formula"
+                integrand, "the places where it switches branch move with the parameters, or are not solved for"
             )
         try:
             stretched = [(b - a, branches.put(part, {PROGRESS: a + (b - a) * PROGRESS})) for a, b, part in parts]

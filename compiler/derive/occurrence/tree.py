@@ -65,7 +65,7 @@ def timing(scope: Scope, top: Gate, threat: Threat | None, axis: Axis) -> Timing
     forms, reference = ClosedForms(tree, tree.values, t, scope.value), tree_reference.TreeReference(tree, axis)
     is_small, has_clocks = tree.plan.is_small, bool(tree.plan.clocks)
     probability = gates.unrolled_probability if is_small else gates.probability
-    points = 12 if rows < 100 else 6 if rows < 1000 else 3 if rows < 50_000 else 1
+    points = 12 if rows < 100 else 6 if rows < 1000 else 3 if rows < 20_000 else 1
 
     def measure(value: sp.Expr, form: Callable[[], Any], exact: Any, written: str, why: str = "") -> Measure:
         return Measure(value, cache(lambda: value if (found := form()) is None else found), exact, written, why)

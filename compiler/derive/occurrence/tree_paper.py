@@ -26,6 +26,7 @@ _MOST_DEFINED, _MOST_INPUTS, _MOST_SYMBOLS, _MOST_NAMES = 16, 6, 16, 4
 _LONGEST_FORM, _MOST_TABULATED, _MOST_FORM_ROWS = 500, 8, 150
 _TIME, _WAIT, _PR, _P = map(sp.Function, ("T", "W", r"\Pr", "P"))
 _CHANCE, _GIVEN, _WITHOUT = map(own_symbol, ("p", "V_1", "V_0"))
+_UNDERFLOW = 1e-280
 _DOTS = sp.Symbol("...")
 
 
@@ -187,7 +188,9 @@ def _expansion(tree: Encoded, reference: TreeReference, t: sp.Symbol, is_static:
                         mixed(found[variable], *pair) for pair in zip(values[high], values[low], strict=True)
                     ]
                 found[part] = values[part.diagram.root]
-        return [(found[plan.top], wanted)] if wanted > 1e-280 else []
+        if 0 < wanted < _UNDERFLOW:
+            raise NotApplicable
+        return [(found[plan.top], wanted)]
 
     stated = equation(own_symbol("V"), _CHANCE * _GIVEN + (1 - _CHANCE) * _WITHOUT)
     if is_static:
@@ -203,7 +206,7 @@ def _closed_form(
 ) -> Step:
     def sides(step: Step, point: Point) -> list[tuple[Any, Any]]:
         exact, wanted = point.exact(step.equations[0].rhs), reference.probability(point, is_rounded=False)
-        if exact.has(sp.nan, sp.zoo) or wanted < 1e-280 or point.exact(case) is not sp.true:
+        if exact.has(sp.nan, sp.zoo) or 0 < wanted < _UNDERFLOW or point.exact(case) is not sp.true:
             raise NotApplicable
         return [(exact, wanted)]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import mpmath
@@ -106,7 +106,7 @@ def from_scores(distribution: Distribution, point: Point, scores: Any) -> Any:
     p = [float(point.number(value)) for value in law.parameters]
     if law.family in ("normal", "lognormal"):
         return (np.exp if law.family == "lognormal" else np.asarray)(p[0] + p[1] * scores)
-    peer, arguments = {
+    peers: dict[str, Callable[[], tuple[Any, Sequence[float]]]] = {
         "uniform": lambda: (stats.uniform, (p[0], p[1] - p[0])),
         "triangular": lambda: (stats.triang, ((p[1] - p[0]) / (p[2] - p[0]), p[0], p[2] - p[0])),
         "exponential": lambda: (stats.expon, (0, 1 / p[0])),
@@ -114,7 +114,8 @@ def from_scores(distribution: Distribution, point: Point, scores: Any) -> Any:
         "weibull": lambda: (stats.weibull_min, (p[0], 0, p[1])),
         "gumbel": lambda: (stats.gumbel_r, p),
         "gev": lambda: (stats.genextreme, (-p[2], p[0], p[1])),
-    }[law.family]()
+    }
+    peer, arguments = peers[law.family]()
     values, lower = np.empty(scores.shape), scores < 0
     values[lower] = peer.ppf(special.ndtr(scores[lower]), *arguments)
     values[~lower] = peer.isf(special.ndtr(-scores[~lower]), *arguments)

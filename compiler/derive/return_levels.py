@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import mpmath
@@ -139,12 +139,12 @@ class _Analysis:
         is_regular = law.family not in fitting.IRREGULAR
         for index, (key, value, unit) in enumerate(law.named_parameters):
             reference = Reference(
-                "the peak of the likelihood in high precision", lambda p, i=index: self._peak(p, i), 1e-9, 1
+                "the peak of the likelihood in high precision", partial(self._peak, index=index), 1e-9, 1
             )
             yield Output(key, f"Fitted {key}", value, unit, written="by maximum likelihood", reference=reference)
         for index, (key, _, unit) in enumerate(law.named_parameters if is_regular else ()):
             method = "the curvature of the likelihood in high precision"
-            reference = Reference(method, lambda p, i=index: mpmath.sqrt(self._covariance(p)[i, i]), 1e-3, 1)
+            reference = Reference(method, partial(self._sd, index=index), 1e-3, 1)
             written = "from the observed information"
             about = f"Sampling error of the fitted {key}"
             yield Output(f"{key}_sd", about, field(fit, "sds", index), unit, written=written, reference=reference)
@@ -179,6 +179,9 @@ class _Analysis:
             return self._height(point).covariance()
 
         return cache(covariance)
+
+    def _sd(self, point: Point, index: int) -> Any:
+        return mpmath.sqrt(self._covariance(point)[index, index])
 
     def _peak(self, point: Point, index: int) -> Any:
         height, family = self._height(point), self.distribution.law.family

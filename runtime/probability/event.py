@@ -34,7 +34,7 @@ def opposite(logic: Logic) -> Logic:
 
 def joined(word: str, parts: Sequence[Logic]) -> Logic:
     """The parts joined by the word, with constants folded and nesting flattened."""
-    flat = dict.fromkeys(
+    flat: dict[Logic, None] = dict.fromkeys(
         p for part in parts for p in (part[1:] if isinstance(part, tuple) and part[0] == word else [part])
     )
     if (decisive := opposite((word,))) in flat:
@@ -106,7 +106,7 @@ class Event:
         sides = self.sides(*joint.from_scores(probes))
         # Parameters can still make both sides the same function.
         untied = {i for i in self.smooth if not equal(*sides[2 * i : 2 * i + 2]).any()}
-        decided = [_decided(r, *ranges[2 * i : 2 * i + 2], i in untied) for i, r in enumerate(self.relations)]
+        decided = [_decided(r, ranges[2 * i], ranges[2 * i + 1], i in untied) for i, r in enumerate(self.relations)]
 
         def simplified(part: Logic) -> Logic:
             if not isinstance(part, int):

@@ -43,7 +43,7 @@ class Tally:
         factors = np.zeros(self.sums.size)
         factors[list(combination)] = list(combination.values())
         spread = factors @ self.products @ factors - (factors @ self.sums) ** 2 / self.count
-        return float(np.sqrt(max(spread, 0.0)) / self.count * self.unit)
+        return float(np.sqrt(max(float(spread), 0.0)) / self.count * self.unit)
 
     @property
     def relative_error(self) -> float:

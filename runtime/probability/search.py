@@ -63,7 +63,7 @@ def _nearest_way(logic: Logic, margins: Floats) -> tuple[float, tuple[int, ...]]
 
 def distinct(points: Floats, apart: float) -> Floats:
     """Nearest first, without those that lie beside a nearer one."""
-    points, kept = points[:, np.argsort(np.sum(points**2, axis=0))], []
+    points, kept = points[:, np.argsort(np.sum(points**2, axis=0))], list[Floats]()
     while points.size and len(kept) < MOST_REGIONS:
         kept.append(points[:, 0])
         points = points[:, np.sum((points - points[:, :1]) ** 2, axis=0) > apart**2]

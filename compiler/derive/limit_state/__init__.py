@@ -17,6 +17,7 @@ from resilspec.compiler.nodes import NormalCdf, call, own_symbol
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import ONE
 from resilspec.compiler.resolve.distributions import Distribution
+from resilspec.compiler.resolve.exact import Unrepresentable
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.compiler.schema.limit_state import LimitState
 from resilspec.runtime import charts
@@ -83,7 +84,10 @@ def _solutions(problem: Problem, whole: Problem) -> list[Solution]:
 
 def _reference(witness: Witness, output: str) -> Reference:
     def value(point: Point) -> Any:
-        expected = getattr(witness.expected(point), output)
+        try:
+            expected = getattr(witness.expected(point), output)
+        except Unrepresentable:
+            raise NotApplicable from None
         if getattr(expected, "allowance", 0) == mpmath.inf:
             raise NotApplicable
         return expected

@@ -118,7 +118,7 @@ class _Splitter:
         is_monotone = slope.is_number and slope.is_nonzero and not isinstance(kink, sp.Piecewise)
         if not (is_monotone or isinstance(kink, sp.Piecewise) or len(options) <= 6):
             return self.comparison(left, right, relation)
-        cases = [self._split(*both.xreplace({kink: option}), relation) for option in options]
+        cases = [self._split(left.xreplace({kink: o}), right.xreplace({kink: o}), relation) for o in options]
         if is_monotone:
             return joined("or" if isinstance(kink, sp.Min) == bool(slope > 0) else "and", cases)
         found = cases[-1]
@@ -130,8 +130,9 @@ class _Splitter:
         """When the kink takes this option, given that it takes none before it."""
         if isinstance(kink, sp.Piecewise):
             return self.logic(kink.args[index].cond)
-        order = 1 if isinstance(kink, sp.Min) else -1
-        return joined("and", [self._split(*(options[index], later)[::order], "<=") for later in options[index + 1 :]])
+        own, later = options[index], options[index + 1 :]
+        pairs = [(own, other) if isinstance(kink, sp.Min) else (other, own) for other in later]
+        return joined("and", [self._split(smaller, larger, "<=") for smaller, larger in pairs])
 
     def comparison(self, left: sp.Expr, right: sp.Expr, relation: str) -> Logic:
         if any(side.has(sp.I, sp.zoo) or (side.is_number and not side.is_real) for side in (left, right)):

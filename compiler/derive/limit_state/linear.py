@@ -203,4 +203,4 @@ def steps(problem: Problem, found: Margin) -> list[Step]:
 
 def _verdict(problem: Problem, point: Any, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
     numbers = [point.number(values.get(x, sp.Rational(2 + i, 7))) for i, x in enumerate(problem.symbols)]
-    return bool(point.function(problem.symbols, problem.condition)(*numbers))
+    return bool(problem.fails_at(point)(*numbers))

@@ -29,7 +29,7 @@ class Plane:
         for first, second, value in problem.pairs:
             matrix[first, second] = matrix[second, first] = point.number(value)
         self._cholesky = mpmath.cholesky(matrix) if problem.pairs else None
-        self._fails = point.function(problem.symbols, problem.condition)
+        self._fails = problem.fails_at(point)
 
     def values(self, scores: Any) -> list[Any]:
         own = scores if self._cholesky is None else self._cholesky * scores

@@ -9,9 +9,10 @@ from typing import Any
 import sympy as sp
 
 from resilspec.compiler.derive.derivation import Notation, Step
-from resilspec.compiler.derive.evidence import Point
+from resilspec.compiler.derive.evidence import NotApplicable, Point
 from resilspec.compiler.resolve import correlations
 from resilspec.compiler.resolve.distributions import Distribution
+from resilspec.compiler.resolve.exact import Unrepresentable
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime.errors import Place
 
@@ -38,6 +39,13 @@ class Problem:
     @property
     def pairs(self) -> list[correlations.Pair]:
         return correlations.pairs(self.scope, list(self.variables.values()))
+
+    def fails_at(self, point: Point) -> Callable[..., Any]:
+        """The condition as written, as a function of mpmath numbers."""
+        try:
+            return point.function(self.symbols, self.condition)
+        except Unrepresentable:  # A hard point can make an exponent too large for exact work.
+            raise NotApplicable from None
 
     def family(self, variable: sp.Symbol) -> str:
         return self.variables[variable].law.family

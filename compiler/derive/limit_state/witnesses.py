@@ -215,7 +215,7 @@ def _sampled(problem: Problem, point: Point) -> Expected:
             Within(ratio, slack) if np.isfinite(ratio) and not (total.any() and _is_thin(np.abs(total))) else _UNKNOWN
         )
     chances = (rarer.mean(), 1 - mpmath.mpf(rarer.mean()))[:: 1 if rarer is failed else -1]
-    return _expected(*chances, _allowance(rarer), mean)
+    return _expected(chances[0], chances[1], _allowance(rarer), mean)
 
 
 def _is_thin(weights: Any) -> bool:

@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import stats
 
 from resilspec.compiler import InputError, load
 from resilspec.compiler.compiled import Compiled
@@ -27,10 +27,6 @@ def spec(laws, condition, severity=None, more=""):
 
 def each(term, count, joint=" + "):
     return joint.join(term.replace("#", f"x{i}") for i in range(count))
-
-
-def quad(function, low, high):
-    return integrate.quad(function, low, high, epsabs=0, epsrel=1e-12)[0]
 
 
 @pytest.fixture
@@ -217,7 +213,7 @@ def test_return_levels_and_periods_are_inverse(model_of):
 @pytest.mark.parametrize(
     "text",
     [
-        spec(LOGNORMALS, "k * x0 < x1", "x1 - log(x0)", "parameters: {k: 1}\ncorrelations: [[x0, x1, 0.3]]"),
+        spec(LOGNORMALS, "x0^k < x1", "x1 - log(x0)", "parameters: {k: 2}\ncorrelations: [[x0, x1, 0.3]]"),
         spec(["gamma: {shape: 2, scale: 3}"], "sqrt(x0) > 6"),
         spec([UNIT, NORMAL], "abs(x1) > 3 + x0", "x0"),
     ],

@@ -36,4 +36,4 @@ analyses:
     kind: robustness
     demand: demand
     tolerances: [0, 10%, 20%, 50%]
-    utility: -exp(-1 + sqrt(cost / 80 MUSD))   # averse to high costs
+    utility: -(cost / 80 MUSD)^2   # averse to high costs

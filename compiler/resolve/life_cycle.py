@@ -19,6 +19,7 @@ from resilspec.compiler.resolve.scope import Scope
 from resilspec.compiler.schema import life_cycle as schema
 from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.life_cycle import draws
+from resilspec.runtime.life_cycle.simulation import MOST_STEPS
 
 DEFAULT_LIVES = 20_000
 MOST_LIVES = 100_000_000
@@ -74,6 +75,12 @@ class Life:
     @property
     def calm_failure(self) -> Any:
         return in_calm(self.failure, {d.quantity.expr for d in self.intensities})
+
+    @property
+    def watched(self) -> list[sp.Rel]:
+        """The comparisons through which wear alone can bring on a failure or a nourishment."""
+        found = self.calm_failure.atoms(sp.Rel) | (self.trigger.atoms(sp.Rel) if self.every == sp.oo else set())
+        return sorted((comparison for comparison in found if comparison.has(self.capacity)), key=sp.default_sort_key)
 
 
 def in_calm(condition: Any, intensities: set[sp.Symbol]) -> Any:
@@ -184,6 +191,8 @@ def _timing(scope: Scope, entry: schema.LifeCycle) -> tuple[sp.Expr, sp.Expr, sp
     if entry.nourishment and (text := entry.nourishment.every):
         every = scope.time(text, "'every'")
         scope.require(every > 0, text.at, "'every' must be above 0, but is {}", every)
+        cause = f"a life would have {{}} nourishments, but the limit is {MOST_STEPS:,}"
+        scope.require(sp.Or(every <= 0, horizon <= MOST_STEPS * every), text.at, cause, horizon / every)
     if text := entry.discount_rate:
         year = unit_named("yr")
         yearly = scope.number(text, year**-1 if scope.constant(text).unit else ONE, "the discount rate")

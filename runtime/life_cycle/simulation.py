@@ -89,7 +89,7 @@ class Cycle:
     def lived(self, loop: Callable[..., int], drawn: Draws, most_steps: int, trace: Floats | None = None) -> Floats:
         """A row for each of `MEASURES`, and a column for each life."""
         fixed = np.array(self.fixed(*drawn.traits), dtype=float)
-        self._check(dict(zip(events.FIXED, fixed, strict=True)), drawn)
+        self.check(fixed, drawn.traits)
         tallies = np.empty((len(events.TALLIED), len(drawn.counts)))
         settings = tuple(map(float, (self.horizon, self.every, self.discount, most_steps)))
         constants = tuple(part.constants for part in (self.damage, self.failure, self.calm, self.course))
@@ -113,16 +113,17 @@ class Cycle:
             raise InputError(self.place, "a cost has no finite value in some lives")
         return found
 
-    def _check(self, fixed: dict[str, Floats], drawn: Draws) -> None:
+    def check(self, values: Floats, traits: tuple[Floats, ...]) -> None:
+        fixed = dict(zip(events.FIXED, values, strict=True))
         some = " in some lives" if self.traits.names else ""
         if not all(np.isfinite(fixed[key]).all() for key in ("built", "wear", "rebuilt")):
             raise InputError(self.place, f"a capacity or the wear has no finite value{some}")
-        if self.calm(fixed["rebuilt"], *drawn.traits)[0].any():
+        if self.calm(fixed["rebuilt"], *traits)[0].any():
             raise InputError(
                 self.place, f"the rebuilt asset is in the failure set{some}: give a 'rebuilt_to' outside it"
             )
         nourished = fixed["nourished"]
-        if self.every == np.inf and (self.calm(nourished, *drawn.traits)[1] & (nourished > -np.inf)).any():
+        if self.every == np.inf and (self.calm(nourished, *traits)[1] & (nourished > -np.inf)).any():
             raise InputError(
                 self.place, f"'when' still holds after a nourishment{some}: give a 'to' at which it does not"
             )
@@ -136,8 +137,8 @@ def cycle(place: Place, traits: Variables, intensities: Variables, **parts: Any)
 @kernel
 def validated(cycle: Cycle) -> float:
     """1, or the error that the first life shows before it starts."""
-    drawn = Draws(cycle.traits.drawn(session.current().seed, 0, 1), np.zeros(1, dtype=np.int64), np.ones(1), ())
-    cycle._check(dict(zip(events.FIXED, np.array(cycle.fixed(*drawn.traits), dtype=float), strict=True)), drawn)
+    traits = cycle.traits.drawn(session.current().seed, 0, 1)
+    cycle.check(np.array(cycle.fixed(*traits), dtype=float), traits)
     return 1.0
 
 
@@ -171,7 +172,6 @@ def simulated(cycle: Cycle, lives: float) -> Estimates:
     first = block(0)
     # About a value near the mean, so that a variance keeps its digits, and that of a constant is 0.
     centre = first[:, :1] + (first - first[:, :1]).mean(axis=1, keepdims=True)
-    centre[1:4] = centre[1:4].round()
     scale = np.abs(first[-1]).max() or 1.0
 
     def powers(values: Floats) -> Floats:
@@ -212,5 +212,5 @@ def _estimates(centre: Floats, moments: Floats, scale: float, count: int) -> Est
     deviation = np.sqrt(variance[-1])
     error = np.sqrt(spread_of_variance) * scale / (2 * deviation / scale) if deviation else 0.0
     means = centre + shift
-    means[1:4] = np.round(means[1:4] * count) / count
+    means[1:4] = np.round(means[1:4] * count) / count  # These are counts over the lives.
     return Estimates(np.append(means, deviation), np.append(np.sqrt(variance / count), error))

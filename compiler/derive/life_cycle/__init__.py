@@ -36,7 +36,7 @@ _DESCRIPTIONS = {
     "total_cost_sd": "Standard deviation of the total cost from life to life",
 }
 _ORDER = (*simulation.MEASURES, "total_cost_sd")
-_FRESH_EVENTS = 150_000
+_FRESH_EVENTS = 80_000
 _REPLAYED_EVENTS = 4000
 
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import sympy as sp
 
-from resilspec.compiler.nodes import body, call, own_symbol
+from resilspec.compiler.budget import attempt
+from resilspec.compiler.nodes import body, call, is_computable, own_symbol
 from resilspec.compiler.resolve import correlations
 from resilspec.compiler.resolve.distributions import Distribution
 from resilspec.compiler.resolve.life_cycle import Life
@@ -17,6 +19,10 @@ from resilspec.runtime.life_cycle import draws, events, simulation
 
 SINCE = own_symbol("a")
 """The time since a failure."""
+
+_MOST_DERIVATIVES = 4
+_SLOPE_SECONDS = 0.5
+_BITS = 53
 
 
 def course(profile: Profile | None) -> tuple[sp.Expr, sp.Expr]:
@@ -32,6 +38,24 @@ def symbols(distributions: Sequence[Distribution], otherwise: str) -> list[sp.Sy
     return [d.quantity.expr for d in distributions] or [own_symbol(otherwise)]
 
 
+def _landmarks(life: Life) -> list[sp.Basic]:
+    """Conditions of which one changes between any two capacities that wear could tell apart.
+
+    A curved comparison may change and change back. With the signs of all its derivatives, a polynomial cannot.
+    """
+    found = list(life.watched)
+    margins = [comparison.lhs - comparison.rhs for comparison in found]
+    for _ in range(_MOST_DERIVATIVES):
+        slopes = (attempt(partial(_slope, margin, life.capacity), _SLOPE_SECONDS) for margin in margins)
+        margins = [slope for slope in slopes if slope is not None and slope.has(life.capacity) and is_computable(slope)]
+        found += [sp.Gt(margin, 0, evaluate=False) for margin in margins]
+    return found[:_BITS]
+
+
+def _slope(margin: sp.Expr, capacity: sp.Symbol) -> sp.Expr:
+    return margin.rewrite((sp.Min, sp.Max, sp.Abs), sp.Piecewise).diff(capacity)
+
+
 def cycle(scope: Scope, name: str, life: Life, at: Place) -> sp.Expr:
     def variables(distributions: Sequence[Distribution]) -> sp.Expr:
         return call(draws.variables, [str(d.name) for d in distributions], correlations.joint(scope, distributions))
@@ -39,8 +63,8 @@ def cycle(scope: Scope, name: str, life: Life, at: Place) -> sp.Expr:
     traits = symbols(life.traits, "no_trait")
     in_calm = [life.capacity, *traits]
     in_storm = [*in_calm, *symbols(life.intensities, "no_intensity")]
-    comparisons = sorted(life.calm_failure.atoms(sp.Rel) | life.trigger.atoms(sp.Rel), key=sp.default_sort_key)
-    pattern = sp.Add(*(sp.Piecewise((2**k, holds), (0, True)) for k, holds in enumerate(comparisons)))
+    marks = _landmarks(life)
+    pattern = sp.Add(*(sp.Piecewise((2**k, holds), (0, True), evaluate=False) for k, holds in enumerate(marks)))
     return call(
         simulation.cycle,
         at,

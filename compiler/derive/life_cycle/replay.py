@@ -18,6 +18,7 @@ from resilspec.compiler.nodes import spelled_out
 from resilspec.compiler.resolve.life_cycle import Life
 from resilspec.runtime.life_cycle.draws import Draws
 
+_LOOKS = 61
 _HAIR = 1e-12
 """A condition is tried this far past a capacity, relatively, to tell what wear has brought on."""
 
@@ -52,8 +53,9 @@ class Replay:
         self.prices = {key: function(calm if key == "nourishment" else storm, p) for key, p in life.prices.items()}
         self.severity, self.fails = function(storm, life.severity), function(storm, life.failure)
         self.has_failed, self.is_wanted = function(calm, life.calm_failure), function(calm, life.trigger)
-        comparisons = life.calm_failure.atoms(sp.Rel) | life.trigger.atoms(sp.Rel)
-        self.margins = [function(calm, c.lhs - c.rhs) for c in comparisons if c.has(life.capacity)]
+        self.margins = [function(calm, c.lhs - c.rhs) for c in life.watched]
+        is_straight = all(not (c.lhs - c.rhs).diff(life.capacity).has(life.capacity) for c in life.watched)
+        self.looks = 1 if is_straight else _LOOKS
         self.level, self.done = (function([SINCE], part) for part in course(life.profile))
         self.ends = [0.0, *(float(point.exact(s.end)) for s in (life.profile.segments if life.profile else ()))]
         self.horizon, self.every, self.discount = (
@@ -162,8 +164,13 @@ class Replay:
             start = state.capacity
             end = min(start - wear * (until - state.time), max(start, state.fixed["ceiling"]))
             hair = math.copysign(_HAIR * max(abs(start), abs(end)), end - start)
-            crossed = [i for i, m in enumerate(self.margins) if m(start - hair, *traits) * m(end - hair, *traits) < 0]
-            roots = [self.root(i, traits, start - hair, end - hair) for i in crossed] if start != end else []
+            marks = [start - hair + (end - start) * k / self.looks for k in range(self.looks + 1)]
+            roots = [
+                self.root(index, traits, a, b)
+                for index, margin in enumerate(self.margins)
+                for a, b in pairwise(marks)
+                if margin(a, *traits) * margin(b, *traits) < 0
+            ]
             for root in sorted(roots, reverse=wear > 0):
                 wanted = (
                     self.every == math.inf and root < state.fixed["nourished"] and self.is_wanted(root + hair, *traits)

@@ -63,7 +63,7 @@ class Draws:
     counts: NDArray[np.int64]
     """The storms in each life."""
     gaps: Floats
-    """For each life, one more than it has storms: in proportion, the times between its start, its storms and its end."""
+    """For each life, in proportion: the times between its start, each of its storms, and its end."""
     intensities: tuple[Floats, ...]
     """In step with the gaps, so that the last of each life goes unused."""
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from resilspec.runtime.distributions import Discrete, Normal
-from resilspec.runtime.kernels import Floats
+from resilspec.runtime.kernels import Floats, Number
 from resilspec.runtime.probability import line as search
 from resilspec.runtime.probability.quadrature import REACH, Indices, Integral, density, integrals
 from resilspec.runtime.robustness import quadratic
@@ -76,7 +76,7 @@ def _share(line: Indices, held: Floats, missed: Floats, count: int) -> Floats:
     return np.where(inside > outside, 1 - outside, inside)
 
 
-def searched_set(lines: Lines, tolerance: float) -> tuple[Indices, Floats, Floats, Floats]:
+def searched_set(lines: Lines, tolerance: float) -> tuple[Indices, Floats, Floats, Number]:
     """The stretches, and for each design whether it is within tolerance on them."""
     line, low, high, inside = stretches(lines, tolerance)
     costs, least = lines.choice.costs(lines.at(line, inside))

@@ -20,7 +20,7 @@ from resilspec.runtime.probability.joint import Joint
 from resilspec.runtime.probability.quadrature import Indices
 from resilspec.runtime.special import equal
 
-Point = Sequence[Number]
+Point = Sequence[Number] | Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -109,7 +109,8 @@ class _Space:
 
     def _climbed(self, row: int, points: Floats) -> tuple[Floats, float, float]:
         """A random search in shrinking steps, which kinks and ridges do not stop. Also gives its last gains."""
-        each, history = np.arange(points.shape[1]), []
+        each = np.arange(points.shape[1])
+        history: list[float] = []
         far = _LEVELS[-1] * self.spread
         low, high = np.maximum(self.low, self.centre - far), np.minimum(self.high, self.centre + far)
         size = np.ones(len(each))

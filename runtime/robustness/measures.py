@@ -202,7 +202,7 @@ def rounding(value: Number) -> Number:
 
 
 def lowest(names: tuple[str, ...], values: tuple[Number, ...], errors: tuple[Number, ...]) -> Number:
-    """The name with the lowest value, with any that rounding or the errors cannot tell from it; None if none has one."""
+    """The name with the lowest value, and any that the errors cannot tell from it. None if none has a value."""
     value, error = np.split(np.array(np.broadcast_arrays(*values, *errors), dtype=float), 2)
     value, error = np.where(np.isnan(value), np.inf, value), np.nan_to_num(error + 4 * TIE * np.abs(value), posinf=0)
     picked = (value - error <= (value + error).min(axis=0)) & (value < np.inf)

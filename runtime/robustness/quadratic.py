@@ -57,7 +57,7 @@ class Pieces:
     origin: float
     spread: float
 
-    def split(self, margin: Floats) -> tuple[Floats, Floats, Floats]:
+    def split(self, margin: Floats) -> tuple[Floats, Floats, Number]:
         """Each piece in three, at the roots of a margin: the ends, and whether the margin is 0 or less between."""
         cuts = self.origin + roots(margin)
         cuts = np.sort(np.where(_is_within(cuts, self.low, self.high, self.origin), cuts, self.high), axis=0)
@@ -65,7 +65,7 @@ class Pieces:
         low, high = ends[:-1], ends[1:]
         return low, high, value_at(margin[:, None], _inside(low, high, self.origin, self.spread) - self.origin) <= 0
 
-    def within(self, tolerance: float) -> tuple[Floats, Floats, Floats]:
+    def within(self, tolerance: float) -> tuple[Floats, Floats, Number]:
         return self.split(excess(self.costs, (1 + tolerance) * self.least))
 
     def mass(self, low: Floats, high: Floats) -> Floats:
@@ -89,10 +89,9 @@ class Pieces:
         return values[each, best], self.line[best % len(self.line)], where[each, best]
 
 
-def _is_within(cuts: Floats, low: Floats, high: Floats, origin: float) -> Floats:
+def _is_within(cuts: Floats, low: Floats, high: Floats, origin: float) -> Number:
     sliver = _SLIVER * (np.abs(cuts) + abs(origin))
-    within: Floats = (low < cuts - sliver) & (cuts + sliver < high)
-    return within
+    return (low < cuts - sliver) & (cuts + sliver < high)
 
 
 def pieces(lines: Lines) -> Pieces:
@@ -113,9 +112,9 @@ def pieces(lines: Lines) -> Pieces:
         within = _is_within(cuts, low, high, origin)
         if not within.any():
             return Pieces(lines, line, low, high, costs, least, origin, spread)
-        ends = np.vstack([low, np.sort(np.where(within, cuts, high), axis=0), high]).T
-        ends[:, 1:-1][~_is_within(ends[:, 1:-1], ends[:, :-2], np.inf, origin)] = -np.inf
-        ends = np.maximum.accumulate(ends, axis=1)
-        ends[:, 1:-1] = np.where(np.sort(~within, axis=0).T, high[:, None], ends[:, 1:-1])
+        cuts = np.sort(np.where(within, cuts, high), axis=0)
+        # Two costs that jump at one demand may place it a rounding apart.
+        distinct = _is_within(cuts, np.vstack([low, cuts[:-1]]), high, origin)
+        ends = np.vstack([low, np.sort(np.where(distinct, cuts, high), axis=0), high]).T
         kept = ends[:, :-1] < ends[:, 1:]
         line, low, high = line[np.nonzero(kept)[0]], ends[:, :-1][kept], ends[:, 1:][kept]

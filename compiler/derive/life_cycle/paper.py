@@ -95,9 +95,10 @@ def _rules(life: Life) -> Iterator[Step]:
     if fixed["nourished"] != -sp.oo:
         is_scheduled, is_triggered = life.every != sp.oo, life.trigger is not sp.true
         when = "At each multiple of tau" if is_scheduled else "As soon as the condition holds"
+        when += ", if the condition holds" if is_scheduled and is_triggered else ""
         yield Step(
             "Nourishment",
-            f"{when}{', if the condition holds' * (is_scheduled and is_triggered)}, a capacity below c_n is raised to it.",
+            f"{when}, a capacity below c_n is raised to it.",
             (
                 _named("c_n", fixed["nourished"]),
                 *[_named("tau", life.every)] * is_scheduled,

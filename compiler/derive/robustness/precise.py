@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -66,7 +66,7 @@ class Line:
         self.cdf, self.sf, self.pdf = (point.function([q], f(q)) for f in (formulas.cdf, formulas.sf, formulas.pdf))
         mode = [q - law.parameters[1]] if law.family == "triangular" else []
         written, switches = (point.function([q], tuple(e)) for e in (costs, [*branches.switches(costs, q), *mode]))
-        self.costs, self.switches = cache(lambda x: real(written, x)), lambda x: real(switches, x)
+        self.costs, self.switches = cache(partial(real, written)), partial(real, switches)
         self.marginal = point.run(law.node)
 
     def _values(self, scores: Any) -> list[Any]:
@@ -74,7 +74,7 @@ class Line:
 
     def _changes(self, state: Callable[[Any], Any], nodes: Iterable[Any]) -> list[Any]:
         """Each place between nodes where the state changes, by bisection."""
-        found = []
+        found: list[Any] = []
         for start, end in pairwise(sorted(set(nodes))):
             while state(start) != state(end) and len(found) < _MOST_PANELS:
                 low, high, before = start, end, state(start)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from functools import cache, partial
-from itertools import islice, product
+from functools import partial
 from typing import Any
 
 import mpmath
@@ -14,11 +13,9 @@ import sympy as sp
 
 from resilspec.compiler.budget import attempt
 from resilspec.compiler.derive.evidence import NotApplicable, Point, Reference, Within, to_mpmath
-from resilspec.compiler.derive.robustness import precise
+from resilspec.compiler.derive.robustness import precise, trials
 from resilspec.compiler.derive.robustness.method import HIGHER_IS_BETTER, MAXIMA, TOLERANCE, Method
-from resilspec.compiler.nodes import spelled_out
-from resilspec.compiler.resolve import correlations
-from resilspec.compiler.resolve.designs import COST, POSITION, is_discrete
+from resilspec.compiler.resolve.designs import COST
 from resilspec.runtime.probability.quadrature import Integral
 from resilspec.runtime.robustness import extremes, measures
 
@@ -26,7 +23,6 @@ _ROWS = {"expected_cost": 0, "expected_regret": 1, "expected_regret_ratio": 2, "
 _VARIANCES = {"cost_variance": 0, "regret_variance": 1}
 _MOST_PRECISE_SCENARIOS = 12
 _MOST_EXACT_CELLS = 20_000
-_SAMPLES = 400_000
 _SEARCH_SECONDS = 10.0
 _UNSETTLED = object()
 
@@ -43,7 +39,7 @@ class References:
             self._how, self._find = "bisection and Gauss-Legendre quadrature in mpmath", self._integrated
             self._points = 7 if count * len(self.names) <= 6 else 2
         else:
-            self._how, self._find, self._points = f"the mean of {_SAMPLES:,} plain samples", self._sampled, 2
+            self._how, self._find, self._points = f"the mean of {trials.SAMPLES:,} plain samples", self._sampled, 2
 
     def measure(self, name: str) -> Reference:
         how = self._how
@@ -155,7 +151,7 @@ class References:
         def searched() -> list[Any]:
             said = measures.sets(self._choice(point), float(point.exact(tolerance))).intervals
             return [
-                [line.intervals(i, point.number(tolerance), np.ravel(spans)) for i, spans in enumerate(hints)]
+                [line.intervals(i, point.number(tolerance), np.ravel(spans).tolist()) for i, spans in enumerate(hints)]
                 for (_, line), hints in zip(self.lines(point), said, strict=True)
             ]
 
@@ -174,7 +170,7 @@ class References:
                 )
                 for own in spans
             ]
-        total, doubt = (sum(line.integrals[k] * p for p, line in lines) for k in (0, 1))
+        total, doubt = (np.sum([line.integrals[k] * p for p, line in lines], axis=0) for k in (0, 1))
         found: list[Any] = []
         for sums, errors in zip(total, doubt, strict=True):
             row = _ROWS.get(name, 4 + _VARIANCES.get(name, 0))
@@ -189,47 +185,18 @@ class References:
             found.append(Within(value, allowance) if abs(value) < 1e308 else None)
         return found
 
-    # Several demands
-
-    @property
-    def _variables(self) -> list[sp.Symbol]:
-        return [*(d.quantity.expr for d in self.method.demands), POSITION]
-
-    def _draws(self, point: Point) -> list[Any]:
-        """The demands and the position. Of the runtime it uses the marginal quantiles alone."""
-        demands = self.method.demands
-        matrix = np.array(point.exact(correlations.correlation_matrix(self.method.scope, demands)), dtype=float)
-        scores = np.random.default_rng(1).multivariate_normal(np.zeros(len(demands)), matrix, _SAMPLES).T
-        columns, position = [], np.zeros(_SAMPLES)
-        for demand, z in zip(demands, scores, strict=True):
-            if is_discrete(demand):
-                values, chances = (np.array([float(point.exact(x)) for x in row]) for row in demand.law.parameters)
-                order = np.argsort(values, kind="stable")
-                bounds = [float(mpmath.erfinv(min(2 * p - 1, 1))) * 2**0.5 for p in chances[order].cumsum()[:-1]]
-                position = order[np.searchsorted(bounds, z)]
-                columns.append(values[position])
-            else:
-                columns.append(point.run(demand.law.node).from_score(z))
-        return [*columns, position]
+    # Several demands, and maxima
 
     def _sampled(self, name: str, point: Point) -> list[Within | None]:
-        def on_arrays(variables: list[sp.Symbol], expression: sp.Expr, arrays: Sequence[Any]) -> Any:
-            stand_ins = {variable: sp.Dummy(real=True) for variable in variables}
-            plain = spelled_out(point.exact(expression.xreplace(stand_ins)))
-            function = sp.lambdify(list(stand_ins.values()), plain, ["scipy", "numpy"], docstring_limit=0)
-            return np.broadcast_to(function(*arrays), np.shape(arrays[0])).astype(float)
-
-        def sampled_costs() -> Any:
-            draws = self._once("draws", point, lambda: self._draws(point))
-            rows = np.array([on_arrays(self._variables, cost, draws) for cost in self.method.expressions])
-            return rows[:, ~np.isnan(rows).any(axis=0)]
-
-        decision, rows = self.method.decision, self._once("costs", point, sampled_costs)
+        decision, rows = (
+            self.method.decision,
+            self._once("costs", point, partial(trials.sampled_costs, self.method, point)),
+        )
         costs, least = rows[: len(self.names)], rows[-1] if decision.least else rows.min(axis=0)
         if name == "robustness":
             values = costs <= (1 + float(point.exact(TOLERANCE))) * (1 + 1e-14) * least
         elif name == "expected_utility" and decision.utility:
-            values = on_arrays([COST], decision.utility.expr, [costs])
+            values = trials.on_arrays(point, [COST], decision.utility.expr, [costs])
         else:
             values = costs - least * ("regret" in name)
             if name == "expected_regret_ratio":
@@ -242,48 +209,8 @@ class References:
         return [Within(row.mean(), 6 * row.std() / row.size**0.5 + 20 * unseen / row.size) for row in values]
 
     def _highest(self, name: str, point: Point) -> list[Within | None]:
-        found = self._once("maxima", point, lambda: attempt(partial(self._searched, point), _SEARCH_SECONDS))
+        search = partial(trials.highest, self.method, point, self._choice(point))
+        found = self._once("maxima", point, lambda: attempt(search, _SEARCH_SECONDS))
         if found is None:
             raise NotApplicable
         return list(found[MAXIMA.index(name)])
-
-    def _searched(self, point: Point) -> list[list[Within | None]]:
-        demands, count = self.method.demands, len(self.names)
-        function = point.function(self._variables, tuple(self.method.expressions))
-        tables = [[point.number(x) for x in d.law.parameters[0]] if is_discrete(d) else None for d in demands]
-        ranges = [
-            None if is_discrete(d) else (point.number(d.law.formulas.low), point.number(d.law.formulas.high))
-            for d in demands
-        ]
-
-        @cache
-        def at(*place: Any) -> list[Any]:
-            values = [table[int(x)] if table else x for table, x in zip(tables, place, strict=True)]
-            position = next((x for table, x in zip(tables, place, strict=True) if table), 0)
-            costs = precise.real(function, *values, position)
-            rows = precise.outcomes(costs, bool(self.method.decision.least), None) if costs else None
-            return [rows[i][k] if rows else -mpmath.inf for k in (0, 1) for i in range(count)]
-
-        def moved(place: Sequence[Any], steps: Sequence[Any]) -> list[Any]:
-            triples = zip(place, steps, ranges, strict=True)
-            return [min(max(x + step, r[0] + 1e-45), r[1] - 1e-45) if r else x for x, step, r in triples]
-
-        said = extremes.maxima(self._choice(point))
-        typical = np.transpose(self._choice(point).sample(200))
-        hints = np.where(np.isfinite(said.point), said.point, typical[0])
-        signs = sorted(product((0, -1, 1), repeat=min(len(demands), 6)), key=np.count_nonzero)
-        ways = [np.resize(way, len(demands)).tolist() for way in islice(signs, 81)]
-        with mpmath.workdps(150):
-            claimed = [[mpmath.mpf(x) for x in place] for place in np.unique(hints, axis=0)]
-            near = [moved(p, [s * 1e-14 * (abs(x) + abs(t)) for s, x, t in zip(w, p, typical[0], strict=True)])
-                    for p in claimed for w in ways]  # fmt: skip
-            near += [[mpmath.mpf(x) for x in place] for place in typical]
-            bases = [*claimed, *near[-3:]]
-            far = [[moved(p, [s * mpmath.mpf(10) ** k for s in w]) for p in bases for w in ways] for k in (30, 60)]
-            tops = [np.max([at(*place) for place in places], axis=0) for places in (near, *far)]
-            size = float(np.median(np.abs(np.array([at(*p)[:count] for p in near[-50:]], dtype=float))))
-        found = [
-            None if c > max(a, b) + 1e-6 * size or max(a, b) > 1e15 * size else Within(max(a, b, c), 1e-11 * size)
-            for a, b, c in zip(*tops, strict=True)
-        ]
-        return [found[:count], found[count:]]

@@ -20,7 +20,7 @@ distributions:
 assets:
   dune: {{capacity: strength, wear: wear + fade * strength, max_capacity: 25}}
 severity_maps: {{erosion: share * (surge - 8)}}
-failure_sets: {{breach: surge > dune.capacity or dune.capacity < floor, overtopped: surge > top}}
+failure_sets: {{breach: surge > dune.capacity or dune.capacity < floor}}
 recovery_profiles:
   works: {{shape: trigonometric, robustness: 0.2, lag: rebuild / 4, duration: 3 * rebuild / 4}}
 analyses:
@@ -42,14 +42,21 @@ analyses:
 PEERS = """
   aged: {kind: ageing, load_rate: rate, load: surge, strength: strength, degradation: 1 - fade * t, times: span}
   index:
-    {kind: resilience, profile: works, hazard_rate: rate, failure_probability: 1 - exp(-exp((8 - top) / 3)), horizon: span}
+    kind: resilience
+    profile: works
+    hazard_rate: rate
+    failure_probability: 1 - exp(-exp((8 - top) / 3))
+    horizon: span
 """
 
 SMALL = """
 time_unit: {time}
 distributions: {{surge: {{uniform: {{min: 0 m, max: 1 m}}}}}}
 assets: {{dune: {{capacity: 20 m, wear: 100 cm/yr}}}}
-failure_sets: {{breach: dune.capacity < 10 m, flooded: surge > dune.capacity, odd: dune.capacity^2 - 28 m * dune.capacity + 195 m^2 < 0}}
+failure_sets:
+  breach: dune.capacity < 10 m
+  flooded: surge > dune.capacity
+  odd: dune.capacity^2 - 28 m * dune.capacity + 195 m^2 < 0
 recovery_profiles: {{higher: {{shape: linear, robustness: 0, duration: 1, recovers_to: 1.2}}}}
 analyses:
   life: {{kind: life_cycle, asset: dune, horizon: 30 yr, lives: 2, {keys}}}

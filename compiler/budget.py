@@ -1,10 +1,11 @@
 """A limit on the time that SymPy may spend on one search."""
 
 import ctypes
+import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from resilspec.compiler import limits
 
@@ -33,6 +34,12 @@ def attempt(search: Callable[[], T], seconds: float = limits.SYMPY_SECONDS) -> T
                 if not done.is_set() and time.process_time() > deadline:
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(searcher, ctypes.py_object(_OutOfTime))
 
+    def unless_ours(unraisable: Any) -> None:
+        # The interruption may land in a finaliser, where Python would print it. The watcher then sends another.
+        if unraisable.exc_type is not _OutOfTime:
+            usual_hook(unraisable)
+
+    usual_hook, sys.unraisablehook = sys.unraisablehook, unless_ours
     threading.Thread(target=watch, daemon=True).start()
     try:
         try:
@@ -44,3 +51,4 @@ def attempt(search: Callable[[], T], seconds: float = limits.SYMPY_SECONDS) -> T
         return None
     finally:
         done.set()
+        sys.unraisablehook = usual_hook

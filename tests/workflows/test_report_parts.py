@@ -36,7 +36,9 @@ def test_numbers_have_sensible_digits(value, shown):
 def test_an_error_limits_the_digits():
     assert with_error(0.612345, 0.0123) == "0.612 ± 0.012"
     assert with_error(0.612345, 1e-12) == "0.6123"
-    assert with_error(0.9999912, 3e-6) == "0.9999912 ± 3×10⁻⁶"
+    assert with_error(0.9999912, 3e-6) == "0.999991 ± 0.000003"
+    assert with_error(0.857, 7.8e-4) == "0.8570 ± 0.0008"
+    assert with_error(1.2345e-7, 4.2e-9) == "1.23×10⁻⁷ ± 4×10⁻⁹"
 
 
 @pytest.mark.parametrize("x", [np.arange(1.0, 6.0), np.arange("2001", "2006", dtype="datetime64[Y]")])

@@ -171,7 +171,14 @@ def _label_points(axes: Any, layer: Layer, labels: Sequence[str]) -> None:
             placed.append((across, up, width))
             box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5}
             axes.annotate(
-                _text(label, 24), (x, y), (0, 6), textcoords="offset points", fontsize=8, ha="center", bbox=box
+                _text(label, 24),
+                (x, y),
+                (0, 6),
+                textcoords="offset points",
+                fontsize=8,
+                ha="center",
+                bbox=box,
+                zorder=1.9,
             )
 
 

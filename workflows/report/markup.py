@@ -38,8 +38,12 @@ def with_error(value: float | None, error: float | None) -> str:
     # A reliability is read by what it lacks of 1.
     if not value or not error or error < (10 * (1 - value) if 0.99 < value < 1 else abs(value)) * 10.0**-_DIGITS / 2:
         return number(value)
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    return f"{number(value, min(max(digits, 1), _DIGITS))} ± {number(error, 2)}"
+    error_digits = 2 if f"{error:e}"[0] in "12" else 1
+    decimals = error_digits - 1 - math.floor(math.log10(error))
+    if 1e-3 <= abs(value) < 1e3 and 0 < decimals <= 6:
+        return f"{value:.{decimals}f} ± {error:.{decimals}f}".replace("-", "−")
+    digits = math.floor(math.log10(abs(value))) + 1 + decimals
+    return f"{number(value, min(max(digits, 1), _DIGITS))} ± {number(error, error_digits)}"
 
 
 def with_unit(value: float | None, unit: str | None) -> str:

@@ -8,10 +8,9 @@ from pathlib import Path
 
 from benchmarks.harness import Comparison
 from resilspec.compiler import load
-from resilspec.compiler.resolve.life_cycle import DEFAULT_LIVES
 
 _SPEC = Path(__file__).parents[1] / "specs" / "nourished_dune.yaml"
-_PLAIN_LIVES = 4000
+_SPEC_LIVES, _PLAIN_LIVES = 5000, 4000
 _CREST, _BERM, _WEAR, _HORIZON, _INTERVAL = 12.3, 7.3, 0.15, 50.0, 6.0
 _LAG, _REBUILT, _DISCOUNT = 0.5, 2.0, math.log(1.03)
 
@@ -66,7 +65,7 @@ def _plain() -> list[float]:
 
 
 def _agree(ours: float, theirs: list[float]) -> bool:
-    error = statistics.stdev(theirs) * math.sqrt(1 / _PLAIN_LIVES + 1 / DEFAULT_LIVES)
+    error = statistics.stdev(theirs) * math.sqrt(1 / _PLAIN_LIVES + 1 / _SPEC_LIVES)
     return abs(ours - statistics.fmean(theirs)) < 4 * error
 
 
@@ -78,7 +77,7 @@ def comparisons() -> Iterator[Comparison]:
         20,
         total_cost,
         _plain,
-        our_units=DEFAULT_LIVES,
+        our_units=_SPEC_LIVES,
         their_units=_PLAIN_LIVES,
         agree=_agree,
     )

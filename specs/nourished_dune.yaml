@@ -61,6 +61,7 @@ analyses:
     failure_set: breach
     profile: rebuilding
     discount_rate: interest
+    lives: 5000
     costs:   # all assumed
       failure: 30 MUSD + sand_price * (crest - dune.capacity)
       outage: 12 MUSD/yr
@@ -75,6 +76,7 @@ analyses:
     failure_set: breach
     profile: rebuilding
     discount_rate: interest
+    lives: 5000
     costs:   # all assumed
       failure: 30 MUSD + sand_price * (crest - dune.capacity)
       outage: 12 MUSD/yr

@@ -197,7 +197,8 @@ def _timing(scope: Scope, entry: schema.LifeCycle) -> tuple[sp.Expr, sp.Expr, sp
         year = unit_named("yr")
         yearly = scope.number(text, year**-1 if scope.constant(text).unit else ONE, "the discount rate")
         scope.require(yearly > -1, text.at, "a discount rate must be above -100%, but is {}", yearly)
-        scope.expect(yearly < 1, text.at, "the discount rate is {} times the cost each year: is a % missing?", yearly)
+        cause = "a discount rate must be below 100% a year, but is {}: is a % missing?"
+        scope.require(yearly < 1, text.at, cause, yearly)
         discount = sp.log(1 + yearly) * scope.time_unit(text.at).size / year.size
     return horizon, rate, every, discount, lives
 

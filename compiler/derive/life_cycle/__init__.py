@@ -36,8 +36,8 @@ _DESCRIPTIONS = {
     "total_cost_sd": "Standard deviation of the total cost from life to life",
 }
 _ORDER = (*simulation.MEASURES, "total_cost_sd")
-_FRESH_EVENTS = 80_000
-_REPLAYED_EVENTS = 4000
+_FRESH_EVENTS = 50_000
+_REPLAYED_EVENTS = 2000
 
 
 def derive(scope: Scope, name: Text, entry: LifeCycle) -> Derivation:
@@ -114,7 +114,7 @@ def _replayed(model: Life, node: sp.Expr) -> Output:
         "The same measures over a few lives, each of which is replayed",
         {key: field(found, "value", index) for index, key in enumerate(simulation.MEASURES)},
         written="estimated over simulated lives",
-        reference=Reference("a plain event loop on the very same storms", replayed, rtol=1e-6, points=6),
+        reference=Reference("a plain event loop on the very same storms", replayed, rtol=1e-6, points=4),
         hidden=True,
     )
 

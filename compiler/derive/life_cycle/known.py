@@ -17,7 +17,7 @@ from resilspec.runtime.errors import Place
 
 MU, HORIZON, DURATION, DISCOUNT = (own_symbol(name, positive=True) for name in ("mu_0", "T_0", "d_0", "delta_0"))
 VALUES = {MU: sp.Rational(1, 5), HORIZON: sp.Integer(10), DURATION: sp.Integer(3), DISCOUNT: sp.Rational(1, 20)}
-LIVES = 2500
+LIVES = 20_000
 
 
 def life(at: Place) -> Life:

@@ -189,6 +189,7 @@ def test_discounting_is_yearly_in_any_time_unit(model_of):
         ("costs: {failure: 1 USD, upkeep: 1 USD}", "the upkeep cost must be"),
         ("costs: {failure: log(dune.capacity / 1 m - 15)}", "no finite value"),
         ("discount_rate: -1", "above -100%"),
+        ("discount_rate: 3", "is a % missing"),
     ],
 )
 def test_refusals(refusal, keys, message):

@@ -13,8 +13,8 @@ import sympy as sp
 from sympy.functions.elementary.piecewise import ExprCondPair
 
 from resilspec.compiler.lower.names import TEMPORARY
-from resilspec.compiler.lower.stable import balanced
 from resilspec.compiler.nodes import NUMPY_FUNCTIONS, RUNTIME_FUNCTIONS, Body, Call, Data, Field, Special
+from resilspec.compiler.relations import balanced
 from resilspec.runtime import special
 from resilspec.runtime.errors import Place
 

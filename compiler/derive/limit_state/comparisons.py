@@ -11,8 +11,8 @@ from math import prod
 import sympy as sp
 
 from resilspec.compiler.derive.limit_state.problem import Problem
-from resilspec.compiler.lower.stable import balanced
 from resilspec.compiler.nodes import Data, body, call
+from resilspec.compiler.relations import balanced
 from resilspec.runtime.probability import limit_state as runtime
 from resilspec.runtime.probability.event import ALWAYS, NEVER, Logic, joined, opposite
 

@@ -26,10 +26,6 @@ class Rrv(ReservoirKeys, Analysis):
     """A number of consecutive steps. It adds `no_failure_probability`."""
     min_steps: Value | None = None
     """A stay in the failure set that is shorter than this is no failure. By default 1."""
-    season: Name | None = None
-    """For a reservoir or a seasonal process: only this season's steps count, and they are consecutive."""
-    years: Value | None = None
-    """For a reservoir on a process, or a seasonal process: the number of years to simulate."""
 
     def check(self) -> None:
         if self.severity_scale and not self.severity:

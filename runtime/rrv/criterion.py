@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resilspec.runtime.errors import InputError, Place
-from resilspec.runtime.kernels import Expression, Floats, kernel
+from resilspec.runtime.kernels import Expression, Floats, Number, elementwise, kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +50,11 @@ def criterion(
     horizon_steps: float = 0,
 ) -> Criterion:
     return Criterion(names, fails, severity, place, round(min_steps), round(horizon_steps))
+
+
+@elementwise
+def quotient(above: Number, below: Number) -> Number:
+    return np.where(below > 0, np.divide(above, below), np.nan)
 
 
 def ratio(above: float, below: float) -> float:

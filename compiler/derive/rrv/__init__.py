@@ -34,7 +34,7 @@ def derive(scope: Scope, name: Text, entry: Rrv) -> Derivation:
     kinds = {type(source) for source in sources.values()}
     if any(_is_seasonal(scope, symbol.name, source) for symbol, source in sources.items()):
         return _derived("reservoir", scope, name, entry, failure, severity)
-    for key in ("season", "years", *ReservoirKeys.model_fields):
+    for key in ReservoirKeys.model_fields:
         if getattr(entry, key) is not None:
             cause = f"'{key}' is for a reservoir or a seasonal process, and this analysis uses neither"
             scope.report(entry.place_of(key), cause)

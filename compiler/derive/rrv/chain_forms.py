@@ -93,6 +93,7 @@ class Forms:
         for i, condition in enumerate(self.conditions):
             found[numbered("w", i)], found[numbered("pi", i)] = weights[i], weights[i] / sp.Add(*weights)
             found[numbered("f", i)] = sp.Piecewise((1, condition), (0, True))
+            found[1 - numbered("f", i)] = sp.Piecewise((0, condition), (1, True))
             if self.question.severity is not None:
                 severity = self.in_state(self.question.severity, i)
                 is_real = not severity.has(sp.I, sp.zoo, sp.nan) and not (severity.is_number and not severity.is_real)
@@ -108,13 +109,13 @@ class Forms:
 
     @property
     def mean_severity(self) -> sp.Expr:
-        return sp.Add(*(numbered("pi", i) * numbered("s", i) for i in self.states if self.f(i) != 0))
+        return sp.Add(*(numbered("pi", i) * numbered("s", i) for i in self.states if self.f(i) * self.weights[i] != 0))
 
     @cached_property
     def levels(self) -> Levels | None:
         """None if the order is not known before an evaluation, or the formula would be too long to read."""
         fails = [self.scope.value(condition) for condition in self.conditions]
-        failed = [i for i in self.states if fails[i] is sp.true]
+        failed = [i for i in self.states if fails[i] is sp.true and self.weights[i] != 0]
         if None in fails or self.question.severity is None or not 0 < len(failed) <= min(_MOST_FAILED, len(fails) - 1):
             return None
         severities = {i: self.in_state(self.question.severity, i) for i in failed}
@@ -122,7 +123,7 @@ class Forms:
             order = sorted(failed, key=lambda i: float(self.scope.value(severities[i])))
         except (TypeError, Unrepresentable):
             return None
-        same = [c if i in failed else sp.Not(c) for i, c in enumerate(self.conditions)]
+        same = [c if fails[i] is sp.true else sp.Not(c) for i, c in enumerate(self.conditions)]
         rising = [severities[i] <= severities[j] for i, j in zip(order, order[1:], strict=False)]
         return Levels(tuple(order), sp.And(*same, *rising))
 

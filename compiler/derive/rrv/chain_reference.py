@@ -153,6 +153,7 @@ def states_of(source: Any) -> tuple[tuple[sp.Expr, ...], tuple[tuple[sp.Expr, ..
 
 
 def expected(question: Question, point: Point) -> dict[str, Any]:
+    question.skip_if_undefined(point)
     parts = [states_of(source) for source in question.sources.values()]
     size = int(np.prod([len(values) for values, _ in parts]))
     least, horizon = (round(point.fraction(n)) for n in (question.min_steps, question.horizon or 1))

@@ -100,7 +100,8 @@ def failed_share(scored: Scored) -> tuple[Notation, Step]:
     value = scored.threshold.shares(evaluated=False)[1]
 
     def sides(step: Step, point: Point) -> Iterator[tuple[object, object]]:
-        yield point.number(step.equations[0].rhs), scored.exact(point).shares[1]
+        wanted = scored.exact(point).shares[1]
+        yield point.number(step.equations[0].rhs), wanted
 
     rule = f"The condition is a threshold, so p is a tail of the {scored.law.family} distribution."
     check = checks.sampled("compared with the failure set found by bisection", sides, 15, 4)

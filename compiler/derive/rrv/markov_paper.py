@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
@@ -14,6 +15,7 @@ from resilspec.compiler.derive.rrv import definitions as d
 from resilspec.compiler.derive.rrv.chain_forms import Forms, numbered
 from resilspec.compiler.derive.rrv.question import Question
 from resilspec.compiler.nodes import own_symbol
+from resilspec.compiler.resolve.exact import Unrepresentable
 from resilspec.compiler.resolve.processes import Markov
 
 Expected = Callable[[Point], Mapping[str, Any]]
@@ -129,9 +131,10 @@ def _peaks_in_symbols(forms: Forms, order: tuple[int, ...], expected: Expected) 
 
     def in_this_order(point: Point) -> Mapping[str, Any]:
         assert forms.levels is not None
-        if point.exact(forms.levels.holds) is not sp.true:
-            raise NotApplicable
-        return expected(point)
+        with suppress(Unrepresentable):
+            if point.exact(forms.levels.holds) is sp.true:
+                return expected(point)
+        raise NotApplicable
 
     yield Step(
         "Vulnerability",

@@ -10,12 +10,13 @@ import sympy as sp
 
 from resilspec.compiler.derive.derivation import Output
 from resilspec.compiler.derive.evidence import NotApplicable, Point
-from resilspec.compiler.nodes import body, call
+from resilspec.compiler.nodes import Special, body, call
 from resilspec.compiler.read.units import ONE, Unit
+from resilspec.compiler.resolve.exact import Unrepresentable
 from resilspec.compiler.resolve.quantities import Quantity
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.compiler.schema.rrv import Rrv
-from resilspec.runtime.rrv.criterion import criterion
+from resilspec.runtime.rrv import criterion as runtime
 
 HASHIMOTO = "Hashimoto, Stedinger and Loucks (1982), Water Resources Research 18(1), 14-20"
 LONGEST_HORIZON = 10**12
@@ -76,7 +77,16 @@ class Question:
         options = {"min_steps": self.min_steps} if self.min_steps != 1 else {}
         options |= {} if self.horizon is None else {"horizon_steps": self.horizon}
         place = (entry.severity or entry.failure_set).at
-        return call(criterion, tuple(v.name for v in variables), fails, severity, place, **options)
+        return call(runtime.criterion, tuple(v.name for v in variables), fails, severity, place, **options)
+
+    def skip_if_undefined(self, point: Point) -> None:
+        """A hard point may divide by a parameter that it has set to 0. The definitions say nothing there."""
+        try:
+            parts = [point.exact(part) for part in (self.failure, self.severity) if part is not None]
+        except Unrepresentable:
+            raise NotApplicable from None
+        if any(part.has(sp.zoo, sp.nan, sp.I) for part in parts):
+            raise NotApplicable
 
     def names(self, observed: bool = False) -> list[str]:
         """The outputs that it has, in order."""
@@ -115,18 +125,26 @@ def from_shares(satisfactory: Any, failed: Any, stays: Any, total: Any = 1) -> d
         "reliability": satisfactory / total,
         "failure_probability": failed / total,
         "failure_entry_probability": stays / total,
-        "resiliency": quotient(stays, failed),
-        "mean_failure_duration": quotient(failed, stays),
+        "resiliency": Quotient(stays, failed),
+        "mean_failure_duration": Quotient(failed, stays),
     }
 
 
-def quotient(above: sp.Expr, below: sp.Expr) -> sp.Expr:
+class Quotient(Special):
     """Undefined where the divisor is 0, even if SymPy could cancel it."""
-    return (
-        sp.nan
-        if below == 0
-        else sp.Piecewise((above / below, sp.Gt(below, 0, evaluate=below.is_number)), (sp.nan, True))
-    )
+
+    kernel = staticmethod(runtime.quotient)
+
+    @classmethod
+    def eval(cls, above: sp.Expr, below: sp.Expr) -> Any:
+        return (above / below if below else sp.nan) if below.is_Number else None
+
+    def definition(self) -> sp.Expr:
+        return self.args[0] / self.args[1]
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        fraction = rf"\frac{{{printer._print(self.args[0])}}}{{{printer._print(self.args[1])}}}"
+        return rf"\left({fraction}\right)^{{{exp}}}" if exp else fraction
 
 
 def picked(expected: Callable[[Point], Mapping[str, Any]], name: str) -> Callable[[Point], Any]:

@@ -64,6 +64,7 @@ def recount(
     question: Question, point: Point, columns: Sequence[Floats], variables: Sequence[sp.Symbol] | None = None
 ) -> dict[str, Any]:
     """Each output's value for these columns, which are in the order of the variables."""
+    question.skip_if_undefined(point)
     variables, rows = question.variables if variables is None else variables, np.column_stack(columns)
     present = ~np.isnan(rows).any(axis=1)
     failed, severities, size = np.zeros(len(rows), bool), np.zeros(len(rows)), 0.0

@@ -12,7 +12,7 @@ import sympy as sp
 from resilspec.compiler.derive.derivation import Derivation, Paper
 from resilspec.compiler.derive.evidence import Point, Reference
 from resilspec.compiler.derive.rrv import score_reference
-from resilspec.compiler.derive.rrv.question import Question, from_shares, picked, quotient, sustainability
+from resilspec.compiler.derive.rrv.question import Question, from_shares, picked, Quotient, sustainability
 from resilspec.compiler.derive.rrv.threshold import Threshold, threshold
 from resilspec.compiler.nodes import body, call, field
 from resilspec.compiler.resolve.distributions import Law
@@ -67,20 +67,20 @@ class Scored:
         (alpha, alpha_error), (failed, failed_error), (stays, stays_error) = found
         values = from_shares(alpha, failed, stays)
         errors = dict(zip(values, (alpha_error, failed_error, stays_error), strict=False))
-        errors["resiliency"] = (stays_error + values["resiliency"] * failed_error) / failed
-        errors["mean_failure_duration"] = (failed_error + values["mean_failure_duration"] * stays_error) / stays
+        errors["resiliency"] = Quotient(stays_error + values["resiliency"] * failed_error, failed)
+        errors["mean_failure_duration"] = Quotient(failed_error + values["mean_failure_duration"] * stays_error, stays)
         errors = {} if shares else errors
         for kernel in (scores.vulnerability, scores.mean_severity, scores.no_failure_probability):
             values[kernel.__name__], errors[kernel.__name__] = self.solved(kernel)
         if clear is not None:
             values["no_failure_probability"], errors["no_failure_probability"] = clear, None
-        values["severity_per_stay"] = per_stay = quotient(values["mean_severity"], stays)
-        errors["severity_per_stay"] = quotient(errors["mean_severity"] + abs(per_stay) * stays_error, stays)
+        values["severity_per_stay"] = per_stay = Quotient(values["mean_severity"], stays)
+        errors["severity_per_stay"] = Quotient(errors["mean_severity"] + abs(per_stay) * stays_error, stays)
         if (scale := question.scale) is not None:
             index = values["sustainability_index"] = sustainability(
                 alpha, values["resiliency"], values["vulnerability"], scale
             )
-            own = quotient(alpha_error, alpha) + quotient(failed_error, failed) + quotient(stays_error, stays)
+            own = Quotient(alpha_error, alpha) + Quotient(failed_error, failed) + Quotient(stays_error, stays)
             errors["sustainability_index"] = (
                 abs(index) * own + alpha * values["resiliency"] * errors["vulnerability"] / scale
             )

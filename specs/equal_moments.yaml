@@ -10,19 +10,19 @@ source: >-
 parameters:
   demand: {value: 9.5, source: assumed}
 
-# Each is the other mirrored about 10, so both have mean 10 and variance 7.1475.
+# Each is the other mirrored about 10, so both have mean 10 and variance 7.2.
 series:
-  rare_but_deep:
-    values: [11, 11, 11, 11, 11, 11, 11, 4, 1, 8, 11, 11, 12, 11, 11, 12, 11, 10, 11, 9]
+  seldom_but_deep:
+    values: [11, 11, 11, 11, 11, 11, 11, 4, 1, 8, 11, 11, 12, 11, 11, 12, 11, 11, 11, 9]
   often_but_mild:
-    values: [9, 9, 9, 9, 9, 9, 9, 16, 19, 12, 9, 9, 8, 9, 9, 8, 9, 10, 9, 11]
+    values: [9, 9, 9, 9, 9, 9, 9, 16, 19, 12, 9, 9, 8, 9, 9, 8, 9, 9, 9, 11]
 
 failure_sets:
-  first_short: rare_but_deep < demand
+  first_short: seldom_but_deep < demand
   second_short: often_but_mild < demand
 
 severity_maps:
-  first_deficit: demand - rare_but_deep
+  first_deficit: demand - seldom_but_deep
   second_deficit: demand - often_but_mild
 
 analyses:
@@ -37,8 +37,8 @@ stated:
     tolerance: 1e-12
     source: counted from the series
   mild_counted:
-    description: Fifteen failed steps in three stays, whose worst deficits are 0.5, 1.5 and 0.5.
+    description: Sixteen failed steps in two stays, whose worst deficits are 0.5 and 1.5.
     output: mild.vulnerability
-    value: (0.5 + 1.5 + 0.5) / 3
+    value: (0.5 + 1.5) / 2
     tolerance: 1e-12
     source: counted from the series

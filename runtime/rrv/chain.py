@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +47,11 @@ def together(chains: tuple[Chain, ...]) -> Chain:
     """Chains that run independently of one another, as one."""
     indices = np.indices([chain.law.size for chain in chains]).reshape(len(chains), -1)
     columns = tuple(chain.columns[0][index] for chain, index in zip(chains, indices, strict=True))
-    return Chain(columns, reduce(np.kron, [c.transitions for c in chains]), reduce(np.kron, [c.law for c in chains]))
+    transitions: Floats = np.ones((1, 1))
+    law: Floats = np.ones(1)
+    for part in chains:
+        transitions, law = np.kron(transitions, part.transitions).astype(float), np.outer(law, part.law).ravel()
+    return Chain(columns, transitions, law)
 
 
 def closed_class(name: str, place: Place, states: tuple[str, ...], moves: NDArray[np.bool_]) -> NDArray[np.intp]:

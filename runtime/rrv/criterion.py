@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.kernels import Expression, Floats, Number, elementwise, kernel
+from resilspec.runtime.session import current, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,22 @@ class Criterion:
     min_steps: int
     horizon: int
     """0 if none is asked for."""
+    doubt: Expression | None = None
+    """For a condition that may have no value: whether its opposite holds, and the sum of its comparisons' sides."""
+
+    def warn_if_undecided(self, columns: Sequence[Floats]) -> None:
+        if self.doubt is None:
+            return
+        passes, sides = self.doubt(*columns)
+        undecided = np.isnan(sides) & ~passes & ~self.failing(columns) & ~np.isnan(sum(columns))
+        warned = current().results.setdefault(Criterion.warn_if_undecided, OrderedDict())
+        if undecided.any() and self not in warned:
+            warned[self] = True  # Once is enough, however many blocks of steps there are.
+            cause = f"the condition has no value at {self._shown(columns, int(np.argmax(undecided)))}"
+            warn(self.place, f"{cause}, so such steps count as satisfactory: say in the condition whether they fail")
+
+    def _shown(self, columns: Sequence[Floats], index: int) -> str:
+        return ", ".join(f"{n} = {np.ravel(c)[index]:.10g}" for n, c in zip(self.names, columns, strict=True))
 
     def failing(self, columns: Sequence[Floats]) -> NDArray[np.bool_]:
         return np.asarray(self.fails(*columns), dtype=bool)
@@ -34,8 +52,7 @@ class Criterion:
             return np.zeros(np.shape(failed[0]))
         values = np.asarray(self.severity(*failed), dtype=float)
         if not np.isfinite(values).all():
-            first = np.argmin(np.isfinite(values))
-            where = ", ".join(f"{n} = {np.ravel(c)[first]:.10g}" for n, c in zip(self.names, failed, strict=True))
+            where = self._shown(failed, int(np.argmin(np.isfinite(values))))
             raise InputError(self.place, f"the severity has no finite value at {where}, which is in the failure set")
         return values
 
@@ -48,8 +65,9 @@ def criterion(
     place: Place,
     min_steps: float = 1,
     horizon_steps: float = 0,
+    doubt: Expression | None = None,
 ) -> Criterion:
-    return Criterion(names, fails, severity, place, round(min_steps), round(horizon_steps))
+    return Criterion(names, fails, severity, place, round(min_steps), round(horizon_steps), doubt)
 
 
 @elementwise

@@ -31,6 +31,7 @@ def passage(chain: Chain, criterion: Criterion) -> Passage:
 
 @kernel
 def long_run(chain: Chain, criterion: Criterion) -> Measures:
+    criterion.warn_if_undecided(chain.columns)
     failing, least = criterion.failing(chain.columns), criterion.min_steps
     stays = passage(chain, criterion)
     entering, within, leaving = stays.entering, stays.within, stays.leaving
@@ -46,7 +47,7 @@ def long_run(chain: Chain, criterion: Criterion) -> Measures:
     failed = early + late
     peaks = 0.0 if criterion.severity is None else _peaks(stays, severities, least)
     clear = clear_probability(chain.law, chain.transitions, failing, criterion) if criterion.horizon else 0.0
-    return Measures(satisfactory, failed.sum(), alive.sum(), peaks, failed @ severities, 1.0, clear)
+    return Measures(satisfactory, failed.sum(), alive.sum(), peaks, float(failed @ severities), 1.0, clear)
 
 
 def _peaks(stays: Passage, severities: Floats, least: int) -> float:

@@ -49,9 +49,9 @@ class Stepper:
             edges = np.unique(edges)
             starts.append(edges[:-1])
             ends.append(edges[1:])
-        start, end, (points, weights) = np.concatenate(starts), np.concatenate(ends), _rule(self.order)
-        half = (end - start)[:, None] / 2
-        return (start[:, None] + half * (1 + points)).ravel(), (half * weights).ravel()
+        left, right, (points, weights) = np.concatenate(starts), np.concatenate(ends), _rule(self.order)
+        half = (right - left)[:, None] / 2
+        return (left[:, None] + half * (1 + points)).ravel(), (half * weights).ravel()
 
     def moves(self, z: Floats, nodes: Floats, weights: Floats) -> Floats:
         """The chance of going from each score to each node."""

@@ -146,6 +146,7 @@ def _jumps(law: Distribution) -> Floats:
 
 @kernel
 def region(law: Distribution, criterion: Criterion, margins: Expression) -> Region:
+    criterion.warn_if_undecided([law.from_score(_samples(-7, 7))])
     if isinstance(law, Discrete):
         ends = np.concatenate([[-np.inf], _jumps(law), [np.inf]])
         values = np.unique([v for v, chance in zip(law.values, law.probabilities, strict=True) if chance > 0])

@@ -98,8 +98,8 @@ class Scan:
             self._marks.pop()
         self.end_batch()
         lengths = {int(n): int(self._short[n]) for n in np.flatnonzero(self._short)} | dict(sorted(self._long.items()))
-        largest = (self._longest, self._highest, self._heaviest) if self._stays else (math.nan,) * 3
-        return Tally(*self._marks[-1], self._missing, *largest, lengths, np.diff(self._marks, axis=0))
+        longest, highest, heaviest = (self._longest, self._highest, self._heaviest) if self._stays else [math.nan] * 3
+        return Tally(*self._marks[-1], self._missing, longest, highest, heaviest, lengths, np.diff(self._marks, axis=0))
 
     def _totals(self) -> tuple[float, float, float, float, float, float, float]:
         settled = int(self._open.start[0]) if self._open else self._position

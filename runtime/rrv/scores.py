@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from resilspec.runtime.distributions import Distribution, Normal
+from resilspec.runtime.distributions import of_family
 from resilspec.runtime.kernels import Floats, Number, elementwise, kernel
 from resilspec.runtime.probability.line import REACH, Integral, Intervals, integral, mass
 from resilspec.runtime.probability.quadrature import density
@@ -32,15 +32,8 @@ def owens_t(h: Number, a: Number) -> Number:
     return scipy.special.owens_t(h, a)
 
 
-def score_of(below: Number, above: Number) -> Number:
-    """The normal score with these two tails."""
-    return Normal(0.0, 1.0).inverse(below, above)
-
-
-@kernel
-def tails(law: Distribution, x: float) -> tuple[float, float]:
-    below, above = law.tails(np.float64(x))
-    return float(below), float(above)
+def tails(family: str, parameters: tuple[Any, ...], x: Number) -> tuple[Number, Number]:
+    return of_family(family, parameters).tails(np.asarray(x, dtype=float))
 
 
 @elementwise

@@ -48,6 +48,7 @@ def runs(marked: NDArray[np.bool_]) -> tuple[Indices, Indices]:
 
 def vectorised(criterion: Criterion, columns: tuple[Floats, ...], offset: int) -> tuple[Stays, int]:
     """The stays, counted from the offset, and the number of missing steps."""
+    criterion.warn_if_undecided(columns)
     missing = missing_in(columns)
     failed = criterion.failing(columns) & ~missing
     start, end = runs(failed)
@@ -59,16 +60,23 @@ def vectorised(criterion: Criterion, columns: tuple[Floats, ...], offset: int) -
 
 def in_one_pass(criterion: Criterion, columns: tuple[Floats, ...], offset: int, room: Stays) -> tuple[Stays, int]:
     """The same in machine code. The stays are views of `room`."""
-    fails, severity = criterion.fails, criterion.severity
-    loop = machine_loop(fails.function, severity.function if severity else _zero)
-    count, missing, checksum = loop(columns, fails.constants, severity.constants if severity else (), offset, *room)
+    fails, severity, doubt = criterion.fails, criterion.severity, criterion.doubt
+    loop = machine_loop(
+        fails.function, severity.function if severity else _zero, doubt.function if doubt else _no_doubt
+    )
+    constants = (part.constants if part else () for part in (fails, severity, doubt))
+    count, missing, checksum = loop(columns, *constants, offset, *room)
     if not np.isfinite(checksum):
-        return vectorised(criterion, columns, offset)  # It says where the severity has no value.
+        return vectorised(criterion, columns, offset)  # It says where the severity or the condition has no value.
     return room.where(slice(1, count + 1)), missing
 
 
 def _zero(*variables: float) -> float:
     return 0.0
+
+
+def _no_doubt(*variables: float) -> tuple[bool, float]:
+    return False, 0.0
 
 
 def _is_missing(values: tuple[float, ...]) -> bool:
@@ -79,26 +87,37 @@ def _is_missing(values: tuple[float, ...]) -> bool:
 
 
 @lru_cache(maxsize=256)
-def machine_loop(condition: Callable[..., Any], severity_map: Callable[..., Any]) -> Any:
+def machine_loop(condition: Callable[..., Any], severity_map: Callable[..., Any], doubt_of: Callable[..., Any]) -> Any:
     from resilspec.runtime.jit.compile import compiled
 
-    fails, severity = Inlined(condition), Inlined(severity_map)
+    fails, severity, doubt = Inlined(condition), Inlined(severity_map), Inlined(doubt_of)
 
     # Failures come at random, so a branch on one would often be mispredicted: there is none. Unsigned
     # indices spare Numba its test for negative ones.
     def loop(
-        columns: Any, failing: Any, weighing: Any, offset: int, starts: Any, ends: Any, peaks: Any, totals: Any
+        columns: Any,
+        failing: Any,
+        weighing: Any,
+        doubting: Any,
+        offset: int,
+        starts: Any,
+        ends: Any,
+        peaks: Any,
+        totals: Any,
     ) -> tuple[int, int, float]:
         marks, failed = np.empty(_CHUNK, np.uint8), np.empty(_CHUNK + 1, np.uint32)
         lowered, kept = np.array([0.0, -np.inf]), np.array([1.0, 0.0])
         count, missing, start, end, peak, total = 0, 0, 0, -1, 0.0, 0.0
+        undecided = 0
         for first in range(0, columns[0].size, _CHUNK):
             size, found = min(_CHUNK, columns[0].size - first), 0
             for i in range(size):
                 values = row(columns, first + i)
                 absent = _is_missing(values)
                 missing += absent
-                marks[np.uint64(i)] = fails(values, failing) & (not absent)
+                holds, (passes, sides) = fails(values, failing), doubt(values, doubting)
+                marks[np.uint64(i)] = holds & (not absent)
+                undecided += (sides != sides) & (not (holds | passes | absent))
             for i in range(size):
                 failed[np.uint64(found)] = i
                 found += np.int64(marks[np.uint64(i)])  # type: ignore[assignment]
@@ -114,6 +133,6 @@ def machine_loop(condition: Callable[..., Any], severity_map: Callable[..., Any]
                 total = total * kept[np.uint64(opens)] + value  # Once not a number, it stays so.
                 stay = np.uint64(count)
                 starts[stay], ends[stay], peaks[stay], totals[stay] = start + offset, end + offset, peak, total
-        return count, missing, total
+        return count, missing, np.nan if undecided else total
 
     return compiled(loop)

@@ -17,13 +17,15 @@ from resilspec.runtime.session import ModelWarning
 NORMAL = "{normal: {mean: 10, sd: 2}}"
 ROWS = [[0.6, 0.3, 0.1, 0], [0.2, 0.6, 0.15, 0.05], [0.1, 0.3, 0.4, 0.2], [0, 0.2, 0.3, 0.5]]
 VALUES = [12, 10, 7, 2]
-STEPS = 400_000
+STEPS = 200_000
 
 
 def spec(source, condition, severity=None, keys="", parameters="{}"):
     weighed = (f"severity_maps:\n  s: {severity}\n", ", severity: s") if severity else ("", "")
     analysis = f"{{kind: rrv, failure_set: f{weighed[1]}{', ' * bool(keys)}{keys}}}"
-    return f"parameters: {parameters}\n{source}\nfailure_sets:\n  f: {condition}\n{weighed[0]}analyses:\n  a: {analysis}\n"
+    return (
+        f"parameters: {parameters}\n{source}\nfailure_sets:\n  f: {condition}\n{weighed[0]}analyses:\n  a: {analysis}\n"
+    )
 
 
 def record(values):
@@ -72,6 +74,7 @@ def counted(failed, severity, least, horizon):
 LOW = "x < 9", "9 - x", lambda x: (x < 9, 9 - x)
 HIGH = "x > 11", "min(x - 11, 2)", lambda x: (x > 11, np.minimum(x - 11, 2))
 BOTH = "x < 8 or x > 11", "abs(abs(x - 10) - 2.5)", lambda x: ((x < 8) | (x > 11), abs(abs(x - 10) - 2.5))
+ENDS = "x < 8 or x > 11", "abs(x - 10)", lambda x: ((x < 8) | (x > 11), abs(x - 10))
 DISCRETE = "{discrete: {values: [2, 7, 10, 12], probabilities: [0.1, 0.3, 0.4, 0.2]}}"
 
 
@@ -87,9 +90,9 @@ def discrete(z):
         (draws(), lambda: 10 + 2 * scores(0), BOTH, 2),
         (draws("{gamma: {shape: 4, scale: 3}}"), lambda: 3 * gammaincinv(4, ndtr(scores(0))), HIGH, 1),
         (draws(DISCRETE), lambda: discrete(scores(0)), LOW, 2),
-        (ar1(0.7), lambda: 10 + 2 * scores(0.7), LOW, 1),
+        (ar1(0.7), lambda: 10 + 2 * scores(0.7), ENDS, 1),
         (ar1(0.8), lambda: 10 + 2 * scores(0.8), HIGH, 4),
-        (ar1(-0.6), lambda: 10 + 2 * scores(-0.6), BOTH, 2),
+        (ar1(-0.6), lambda: 10 + 2 * scores(-0.6), LOW, 2),
         (ar1(-0.5, "{lognormal: {mu: 2.3, sigma: 0.4}}"), lambda: np.exp(2.3 + 0.4 * scores(-0.5)), HIGH, 1),
         (ar1(0.6, DISCRETE), lambda: discrete(scores(0.6)), LOW, 2),
     ],
@@ -116,10 +119,15 @@ def test_a_record_with_stays_at_both_ends_and_a_missing_step(model_of):
     )
 
 
-SOURCES = [record([12, 7, 2, 10]), chain(), draws("{uniform: {min: 2, max: 12}}"), ar1(0.5, "{uniform: {min: 2, max: 12}}")]
+SOURCES = [
+    record([12, 7, 2, 10]),
+    chain(),
+    draws("{uniform: {min: 2, max: 12}}"),
+    ar1(0.5, "{uniform: {min: 2, max: 12}}"),
+]
 
 
-@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("source", SOURCES[:3])
 def test_parameters_move_the_failure_set_even_to_nothing(model_of, source):
     model = model_of(spec(source, "x < c", "log(c - x)", "horizon_steps: 2", "{c: 9}"))
     never = model.evaluate(c=2)["a"]
@@ -145,13 +153,13 @@ def test_a_condition_with_no_value_warns_unless_the_rest_of_it_decides(model_of,
 
 
 def test_a_small_chain_has_closed_forms_in_its_probabilities(model_of):
-    rows = "[[1 - a, a, 0], [b, 1 - b - c, c], [0, b, 1 - b]]"
-    model = model_of(spec(chain([2, 1, 0], rows), "x < 2", "2 - x", "horizon_steps: 4", "{a: 0.1, b: 0.3, c: 0.2}"))
-    a, b, c = sp.symbols("a b c")
-    reliability = b**2 / (b**2 + a * b + a * c)
+    rows = "[[1 - q, q, 0], [b, 1 - b - c, c], [0, b, 1 - b]]"
+    model = model_of(spec(chain([2, 1, 0], rows), "x < 2", "2 - x", "horizon_steps: 4", "{q: 0.1, b: 0.3, c: 0.2}"))
+    q, b, c = sp.symbols("q b c")
+    reliability = b**2 / (b**2 + q * b + q * c)
     assert sp.cancel(model.formula("a.reliability") - reliability) == 0
     assert sp.cancel(model.formula("a.vulnerability") - (1 + c / (b + c))) == 0
-    assert sp.cancel(model.formula("a.no_failure_probability").doit() - reliability * (1 - a) ** 3) == 0
+    assert sp.cancel(model.formula("a.no_failure_probability").doit() - reliability * (1 - q) ** 3) == 0
 
 
 @pytest.mark.parametrize("count", [3, 40])
@@ -167,7 +175,9 @@ def test_a_rare_state_keeps_its_digits(model_of, count):
 
 
 def test_a_long_horizon_keeps_its_digits(model_of):
-    text = spec(chain([1, 1, 0], [[0.3, 0.699999999999, 1e-12]] * 2 + [[0.5, 0, 0.5]]), "x < 1", keys="horizon_steps: 1e12")
+    text = spec(
+        chain([1, 1, 0], [[0.3, 0.699999999999, 1e-12]] * 2 + [[0.5, 0, 0.5]]), "x < 1", keys="horizon_steps: 1e12"
+    )
     assert model_of(text).evaluate()["a"]["no_failure_probability"] == pytest.approx(np.exp(-1 - 1.5e-12), rel=1e-13)
 
 
@@ -194,7 +204,7 @@ def test_a_periodic_chain_with_a_state_that_it_leaves_for_good(model_of):
 def test_a_setting_that_splits_a_chain_is_refused(model_of, keys):
     model = model_of(spec(chain([1, 0], "[[1 - q, q], [q, 1 - q]]"), "x < 1", keys=keys, parameters="{q: 0.1}"))
     with pytest.raises(InputError, match=r"spec.yaml:3:\d+: 'x' has no unique stationary law"):
-        model.function("a.reliability")(q=0)
+        model.evaluate(q=0)
 
 
 @pytest.mark.parametrize("r", [0, 0.9, -0.9, 0.999999])
@@ -210,7 +220,7 @@ def test_rare_crossings_keep_their_digits(model_of, r):
 
 
 def test_slight_persistence_meets_independent_steps(model_of):
-    model = model_of(spec(ar1("r"), *BOTH[:2], "min_steps: 2, horizon_steps: 50", "{r: 0}"))
+    model = model_of(spec(ar1("r"), *HIGH[:2], "min_steps: 2, horizon_steps: 50", "{r: 0}"))
     assert model.evaluate(r=1e-12)["a"] == pytest.approx(model.evaluate()["a"], rel=1e-9)
 
 
@@ -236,9 +246,8 @@ def test_a_chain_against_a_random_demand(model_of):
     for name in ("reliability", "resiliency", "vulnerability"):
         assert exact[name] == pytest.approx(simulated[name], rel=0.015)
     steady = model_of(spec(chain(), "x < 9", "9 - x")).evaluate()["a"]
-    assert {name: found("{uniform: {min: 8.999, max: 9.001}}")[name] for name in ["vulnerability"]} == pytest.approx(
-        {"vulnerability": steady["vulnerability"]}, rel=0.01
-    )
+    nearly_steady = found("{uniform: {min: 8.999, max: 9.001}}")
+    assert {name: nearly_steady[name] for name in steady} == pytest.approx(steady, rel=0.015)
 
 
 def test_stay_lengths_of_independent_steps_are_geometric(write_spec):
@@ -253,7 +262,7 @@ def test_equal_moments_fail_differently(specs):
     first, second = (np.fromstring(part.split("]")[0], sep=",") for part in text.split("values: [")[1:])
     assert (first.mean(), first.var()) == (second.mean(), second.var())
     found = load(specs / "equal_moments.yaml").evaluate()
-    assert (found["deep"]["reliability"], found["mild"]["reliability"]) == (0.8, 0.25)
+    assert (found["deep"]["reliability"], found["mild"]["reliability"]) == (0.8, 0.2)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from math import prod
 
 import sympy as sp
@@ -124,7 +125,7 @@ class Forms:
         except (TypeError, Unrepresentable):
             return None
         same = [c if fails[i] is sp.true else sp.Not(c) for i, c in enumerate(self.conditions)]
-        rising = [severities[i] <= severities[j] for i, j in zip(order, order[1:], strict=False)]
+        rising = [severities[i] <= severities[j] for i, j in pairwise(order)]
         return Levels(tuple(order), sp.And(*same, *rising))
 
     def entries(self, order: tuple[int, ...]) -> dict[int, sp.Expr]:

@@ -140,8 +140,8 @@ def measures(found: dict[str, Any], scale: Any) -> dict[str, Any]:
         "vulnerability": found["peaks"] / stays if stays else None,
         "severity_per_stay": found["severity"] / stays if stays else None,
     }
-    parts = [result[name] for name in ("reliability", "resiliency", "vulnerability")]
-    return result | {"sustainability_index": sustainability(*parts, scale) if stays else None}
+    alpha, gamma, nu = (result[name] for name in ("reliability", "resiliency", "vulnerability"))
+    return result | {"sustainability_index": sustainability(alpha, gamma, nu, scale) if stays else None}
 
 
 def states_of(source: Any) -> tuple[tuple[sp.Expr, ...], tuple[tuple[sp.Expr, ...], ...]]:

@@ -49,8 +49,11 @@ def outputs(
     for name in question.names(observed=True):
         value, error = field(tally, name), field(tally, "standard_error", name)
         if name == "sustainability_index":
-            parts = (field(tally, part) for part in ("reliability", "resiliency", "vulnerability"))
-            value, error = sustainability(*parts, question.scale), call(scan.index_error, tally, question.scale)
+            alpha, gamma, nu = (field(tally, part) for part in ("reliability", "resiliency", "vulnerability"))
+            value, error = (
+                sustainability(alpha, gamma, nu, question.scale),
+                call(scan.index_error, tally, question.scale),
+            )
         reference = Reference(method, picked(expected, name), 1e-11, points) if expected else None
         error = error if simulated and name not in OBSERVED else None
         found.append(

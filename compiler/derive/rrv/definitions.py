@@ -114,7 +114,7 @@ def horizon_of_long_stays(error: sp.Expr | None = None) -> Step:
     return Step(
         "No failure over the horizon",
         "H steps meet a stay of m or more exactly when they, with m - 1 more on either side, hold m failed steps in a "
-        "row. Pair each failed state with the age of its stay, from 1 to m - 1. M holds the moves among these pairs and "
+        "row. Pair each failed state with the age of its stay, from 1 to m - 1. M has the moves among these pairs and "
         "the satisfactory states, and x is the law of the first step.",
         (equation(CLEAR, first * moves ** (HORIZON + 2 * LEAST - 3) * ones),),
         checks.numerical("matrix powers, with no subtraction of probabilities", error),

@@ -93,7 +93,7 @@ def failed_share(scored: Scored) -> tuple[Notation, Step]:
     """p, the chance that a value is in the failure set."""
     title, meaning = "The chance of a value in the failure set", "chance that a value is in the failure set"
     if scored.threshold is None:
-        rule = "The condition changes at the roots of its comparisons, and p sums the probability of the intervals where it holds."
+        rule = "The roots of the condition's comparisons bound the intervals where it holds, and p sums their chances."
         check = checks.numerical("roots found along the normal score, to rounding")
         value = field(scored.region, "failing", "probability")
         return Notation(P, meaning, value), Step(title, rule, (equation(P, own_symbol(r"\Pr(F_t)")),), check)
@@ -174,14 +174,15 @@ def _severity_steps(scored: Scored, series: sp.Expr, within: sp.Expr, failed: sp
         Step(
             "The law of a stay's largest severity",
             "Let q be the chance of a value in the failure set whose severity is at most some level. A stay's largest "
-            "severity is at most that level if all its steps are such values. Among the stays that count, that has chance G(q):",
+            "severity is at most that level if all its steps are such values. "
+            "Among the stays that count, that has chance G(q):",
             (equation(series, within),),
             _SERIES,
         ),
         Step(
             "Vulnerability and mean severity",
             "f is the density, s is taken as 0 outside the failure set F, and q(x) is the chance of a failed value "
-            "milder than x. The largest severity is at x with density G'(q(x)) f(x). The severity need not be monotone.",
+            "milder than x. The largest severity is at x with density G'(q(x)) f(x). s need not be monotone.",
             (
                 equation(d.NU, sp.Integral(s(x) * f(x) * worst, over_failures)),
                 equation(d.MEAN, sp.factor(failed / P) * sp.Integral(s(x) * f(x), over_failures)),

@@ -51,7 +51,7 @@ def derive(scope: Scope, question: Question) -> Derivation:
 
 
 def _index(question: Question, measure: Callable[[str], Any]) -> Any:
-    return sustainability(*map(measure, ("reliability", "resiliency", "vulnerability")), question.scale)
+    return sustainability(measure("reliability"), measure("resiliency"), measure("vulnerability"), question.scale)
 
 
 def _forms(scope: Scope, question: Question) -> Forms | None:

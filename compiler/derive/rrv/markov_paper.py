@@ -122,8 +122,8 @@ def _peaks_in_symbols(forms: Forms, order: tuple[int, ...], expected: Expected) 
     if len(order) > 1:
         yield Step(
             "The chance of reaching each level",
-            f"At the spec's values the failed states are {', '.join(str(i + 1) for i in order)}, mildest first. h_ij is "
-            "the chance that a stay now in i comes to j, or a state after it in that order, before it ends. "
+            f"At the spec's values the failed states are {', '.join(str(i + 1) for i in order)}, mildest first. "
+            "h_ij is the chance that a stay now in i comes to j, or a state after it in that order, before it ends. "
             "Conditioning on the next step gives linear equations for it.",
             tuple(equation(symbol, value) for symbol, value in symbols.items() if symbol not in entries),
             checks.proof("these satisfy the equations of the first step", first_steps, seconds=6),

@@ -19,6 +19,7 @@ from resilspec.compiler.derive.rrv.scored import Scored, Shares
 from resilspec.compiler.derive.rrv.threshold import Threshold
 from resilspec.compiler.nodes import Special, own_symbol
 from resilspec.compiler.resolve.scope import Scope
+from resilspec.runtime.distributions import score_of
 from resilspec.runtime.rrv import scores
 
 _H, _R, _U, _V, _Z, _C = map(own_symbol, "hruvzc")
@@ -43,7 +44,7 @@ class OwensT(Special):
 class NormalScore(Special):
     """The score whose two tails are these."""
 
-    kernel = staticmethod(scores.score_of)
+    kernel = staticmethod(score_of)
 
     def definition(self) -> sp.Expr:
         return sp.sqrt(2) * sp.erfinv(self.args[0] - self.args[1])

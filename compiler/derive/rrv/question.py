@@ -76,8 +76,20 @@ class Question:
         severity = body(entry.severity, variables, self.severity) if entry.severity else None
         options = {"min_steps": self.min_steps} if self.min_steps != 1 else {}
         options |= {} if self.horizon is None else {"horizon_steps": self.horizon}
+        options |= {"doubt": body("doubt", variables, doubt)} if (doubt := self._doubt()) else {}
         place = (entry.severity or entry.failure_set).at
         return call(runtime.criterion, tuple(v.name for v in variables), fails, severity, place, **options)
+
+    def _doubt(self) -> tuple[sp.Basic, sp.Expr] | None:
+        """A comparison with an undefined side is false, and so is its opposite. That shows where nothing decides."""
+        parts = self.failure.atoms(sp.log, sp.Pow)
+        partial = (p for p in parts if not (p.is_Pow and p.exp.is_Integer and p.exp > 0))
+        if not any(part.args[0].has(*self.sources) for part in partial):
+            return None
+        sides = (
+            sp.Abs(side, evaluate=False) for r in self.failure.atoms(sp.Rel) for side in r.args if side.free_symbols
+        )
+        return sp.to_nnf(sp.Not(self.failure), simplify=False), sp.Add(*sides)
 
     def skip_if_undefined(self, point: Point) -> None:
         """A hard point may divide by a parameter that it has set to 0. The definitions say nothing there."""

@@ -132,7 +132,7 @@ class Exact:
             raise NotApplicable
         satisfactory = alpha + mpmath.fsum(k * rate for k, rate in enumerate(short, 1))
         found = chain_reference.measures(
-            dict(satisfactory=satisfactory, failed=failed, stays=stays, severity=0, peaks=0), 1
+            {"satisfactory": satisfactory, "failed": failed, "stays": stays, "severity": 0, "peaks": 0}, 1
         )
         return {
             name: value and Within(value, 4 * self._slack * value)

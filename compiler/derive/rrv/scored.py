@@ -12,7 +12,7 @@ import sympy as sp
 from resilspec.compiler.derive.derivation import Derivation, Paper
 from resilspec.compiler.derive.evidence import Point, Reference
 from resilspec.compiler.derive.rrv import score_reference
-from resilspec.compiler.derive.rrv.question import Question, from_shares, picked, Quotient, sustainability
+from resilspec.compiler.derive.rrv.question import Question, Quotient, from_shares, picked, sustainability
 from resilspec.compiler.derive.rrv.threshold import Threshold, threshold
 from resilspec.compiler.nodes import body, call, field
 from resilspec.compiler.resolve.distributions import Law

@@ -36,7 +36,7 @@ class Threshold:
 
     def _tails(self, evaluated: bool) -> tuple[sp.Expr, sp.Expr]:
         if evaluated and self.law.family not in _STABLE_AS_WRITTEN:
-            both = call(scores.tails, self.law.node, self.level)
+            both = call(scores.tails, self.law.family, self.law.parameters, self.level)
             return field(both, 0), field(both, 1)
         formulas, x = self.law.formulas, self.level
         under, over = (sp.false if end.is_infinite else beyond for end, beyond in self._outside())

@@ -79,13 +79,13 @@ class Replay:
         fixed = {key: float(value(*traits)) for key, value in self.fixed.items()}
         state, last = _State(traits, fixed, fixed["built"]), self.horizon * (1 - 1e-9)
         visits = [(k * self.every, None) for k in range(1, math.ceil(last / self.every))]
-        self._react(state, state.capacity)
+        self._react(state)
         for time, strength in sorted([*visits, *storms], key=lambda event: event[0]):
             self._wait(state, time)
             if strength is not None:
                 self._storm(state, strength)
             elif state.failed_at is None:
-                self._nourish(state, state.capacity)
+                self._nourish(state)
         self._wait(state, last)
         state.time = self.horizon
         self._stop_rebuilding(state)
@@ -119,17 +119,18 @@ class Replay:
         state.direct += self._worth(state, "failure", state.capacity, *state.traits, *strength)
         state.failures, state.failed_at = state.failures + 1, state.time
 
-    def _nourish(self, state: _State, seen: float) -> None:
-        if self.is_wanted(seen, *state.traits) and state.capacity + _HAIR * abs(seen) < state.fixed["nourished"]:
+    def _nourish(self, state: _State) -> None:
+        room = state.fixed["nourished"] - state.capacity
+        if self.is_wanted(state.capacity, *state.traits) and room > _HAIR * abs(state.capacity):
             state.upkeep += self._worth(state, "nourishment", state.capacity, *state.traits)
             state.nourishments, state.capacity = state.nourishments + 1, state.fixed["nourished"]
-            self._react(state, state.capacity)
+            self._react(state)
 
-    def _react(self, state: _State, seen: float) -> None:
-        if self.has_failed(seen, *state.traits):
+    def _react(self, state: _State) -> None:
+        if self.has_failed(state.capacity, *state.traits):
             self._fail(state, self.calm)
         elif self.every == math.inf:
-            self._nourish(state, seen)
+            self._nourish(state)
 
     def _storm(self, state: _State, strength: Any) -> None:
         before = state.capacity
@@ -142,7 +143,7 @@ class Replay:
             self._fail(state, strength)
         elif state.failed_at is None:
             state.capacity = after
-            self._react(state, after)
+            self._react(state)
 
     def _root(self, index: int, traits: tuple[float, ...], start: float, end: float) -> float:
         from scipy.optimize import brentq
@@ -159,7 +160,7 @@ class Replay:
                 state.time = state.failed_at + self.ends[-1]
                 self._stop_rebuilding(state)
                 state.capacity = state.fixed["rebuilt"]
-                self._react(state, state.capacity)
+                self._react(state)
                 continue
             start = state.capacity
             end = min(start - wear * (until - state.time), max(start, state.fixed["ceiling"]))
@@ -176,8 +177,8 @@ class Replay:
                     self.every == math.inf and root < state.fixed["nourished"] and self.is_wanted(root + hair, *traits)
                 )
                 if wanted or self.has_failed(root + hair, *traits):
-                    state.time, state.capacity = state.time + (start - root) / wear, root
-                    self._react(state, root + hair)
+                    state.time, state.capacity = state.time + (start - root) / wear, root + hair
+                    self._react(state)
                     break
             else:
                 state.capacity = end

@@ -15,6 +15,7 @@ from resilspec.compiler.schema import kinds, sections
 from resilspec.compiler.schema.base import Block, Entry, blocks_in
 from resilspec.compiler.schema.spec import Header
 from resilspec.runtime.session import session
+from resilspec.workflows.study.schema import Study
 
 DOCS = Path(__file__).parent
 NOTICE = "<!-- Written by `make docs`. Edit the source, not this page. -->"
@@ -53,7 +54,7 @@ def _section(title: str, block: type[Block]) -> Iterator[str]:
 
 
 def reference() -> Iterator[str]:
-    yield from (NOTICE, "# Reference: the keys of a spec", "")
+    yield from (NOTICE, "# Reference: the keys of specs and studies", "")
     yield "[The language](language.md) says how values are written. Any entry may also have `description` and `source`."
     yield from ("A dot in a key means a mapping inside a mapping.", "")
     yield from _section("## The top of a spec", Header)
@@ -63,6 +64,7 @@ def reference() -> Iterator[str]:
     yield from ("## Kinds of analysis", "", "Outputs are listed on each [model's page](../README.md#models).", "")
     for kind, entry in kinds().items():
         yield from _section(f"### `kind: {kind}`", entry)
+    yield from _section("## A study", Study)
     yield from ("## Units", "", "Spellings of one unit are joined by `=`. Gallons are US gallons.", "")
     yield from ("| quantity | units |", "|---|---|")
     for quantity, (_, units) in QUANTITIES.items():
@@ -71,8 +73,8 @@ def reference() -> Iterator[str]:
 
 def published() -> Iterator[str]:
     yield from (NOTICE, "# Published results: what reproduces, and what does not", "")
-    yield "Each row is a `stated` entry of a shipped spec, which `resilspec audit` checks. Figures outside their"
-    yield "tolerance are in bold. Simulated ones use the default seed."
+    yield "These are the `stated` entries of the shipped specs, which `resilspec audit` checks. Where a source prints no"
+    yield "result, the entry is its formula worked out directly, and says so. Simulations use the default seed."
     for path in sorted((DOCS.parent / "specs").glob("*.yaml")):
         if re.search("^stated:", path.read_text(encoding="utf-8"), re.MULTILINE):
             yield from _ledger(path)
@@ -92,18 +94,15 @@ def _ledger(path: Path) -> Iterator[str]:
     yield from ("", "Source: " + "; ".join(dict.fromkeys(markdown_text(c.source) for c in found if c.source)), "")
     yield from ("| figure | stated | computed | tolerance | verdict |", "|---|---|---|---|---|")
     for comparison in found:
-        figure = f"`{comparison.output}`" + (
-            f", {markdown_text(comparison.parameters)}" if comparison.parameters else ""
-        )
-        stated = ", ".join(row.stated if row.agrees else f"**{row.stated}**" for row in comparison.rows)
-        computed = ", ".join(row.computed for row in comparison.rows)
-        verdict = comparison.verdict
-        said = (
-            "reproduces"
-            if verdict.status == Status.AGREES
-            else f"**{verdict.status}**: {markdown_text(verdict.detail)}"
-        )
-        yield f"| {figure} | {stated} | {computed} | {comparison.tolerance} | {said} |"
+        for row in comparison.rows:
+            where = (markdown_text(part) for part in (comparison.parameters, row.label) if part)
+            cells = [", ".join([f"`{comparison.output}`", *where]), markdown_text(row.stated), row.computed]
+            verdict = f"**{comparison.verdict.status}**: {markdown_text(comparison.verdict.detail)}"
+            if row.agrees:
+                verdict = "reproduces"
+            elif row is not next(other for other in comparison.rows if not other.agrees):
+                verdict = f"**{comparison.verdict.status}**, as above"
+            yield f"| {' | '.join(cells)} | {comparison.tolerance} | {verdict} |"
 
 
 PAGES = {"reference.md": reference, "published.md": published}

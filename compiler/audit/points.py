@@ -12,6 +12,8 @@ import sympy as sp
 from resilspec.compiler.audit.running import Runner
 from resilspec.compiler.derive.derivation import Derivation, Notation
 from resilspec.compiler.derive.evidence import Point
+from resilspec.compiler.lower.printer import is_kernel
+from resilspec.compiler.nodes import Call
 from resilspec.compiler.resolve import exact
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime.errors import InputError
@@ -85,7 +87,9 @@ class Sites:
             yield f"{listed} all equal", {s.name: first for s in alike}
             yield f"{listed} equal to 9 digits", {s.name: first * (1 + 1e-9 * i) for i, s in enumerate(alike)}
         varied = list(own)[:: max(1, len(own) // _MOST_VARIED)]
-        factors = (1e-9, 1e3, 0.0, 1.1, 0.5)
+        # A parameter may set the size of a simulation in another analysis, which then runs again at each point.
+        is_costly = any(is_kernel(part) for s in self.symbols for part in named[s].value.atoms(Call))
+        factors = (1e-9, 2.0 if is_costly else 1e3, 0.0, 1.1, 0.5)
         for turn in range(len(factors)):
             for position, symbol in enumerate(varied):
                 factor = factors[(turn + position) % len(factors)]

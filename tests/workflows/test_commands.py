@@ -66,8 +66,9 @@ def test_the_schema_accepts_every_shipped_spec_and_not_a_misspelt_key(command, s
     documents = [
         YAML(typ="safe", pure=True).load(path) for path in [*specs.glob("*.yaml"), tmp_path / "main_break.yaml"]
     ]
-    for document in (document for document in documents if "spec" in document):
-        jsonschema.validate(document, schema)
+    of_study = json.loads(command("schema", "--study").out)
+    for document in documents:
+        jsonschema.validate(document, schema if "spec" in document else of_study)
     documents[-1]["analyses"]["recovery"]["thraet"] = "flood"
     with pytest.raises(jsonschema.ValidationError, match="thraet"):
         jsonschema.validate(documents[-1], schema)

@@ -10,15 +10,16 @@ then start a spec with the line
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """It takes no arguments."""
+    parser.add_argument("--study", action="store_true", help="that of a study instead")
 
 
-def schema_text() -> str:
-    from resilspec.compiler.schema.editors import spec_schema
+def schema_text(of_study: bool = False) -> str:
+    from resilspec.compiler.schema.editors import block_schema, spec_schema
+    from resilspec.workflows.study.schema import Study
 
-    return json.dumps(spec_schema(), indent=1) + "\n"
+    return json.dumps(block_schema(Study, "A resilspec study") if of_study else spec_schema(), indent=1) + "\n"
 
 
 def execute(options: argparse.Namespace) -> int:
-    print(schema_text(), end="")
+    print(schema_text(options.study), end="")
     return 0

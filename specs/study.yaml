@@ -116,3 +116,7 @@ experiments:
   Nile:
     description: A century of measured flows against a fixed demand, with and without a reservoir.
     spec: nile.yaml
+
+  equal moments:
+    description: Two supplies with the same mean and variance, which fail very differently.
+    spec: equal_moments.yaml

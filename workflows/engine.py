@@ -42,7 +42,7 @@ def run_snakemake(folder: Folder, plan: Plan, lock: BinaryIO, arguments: Sequenc
     environment = dict(os.environ)
     if cache := environment.get("RESILSPEC_CACHE"):
         environment["RESILSPEC_CACHE"] = str(Path(cache).absolute())
-    with folder.log.open("wb") as log, _interrupted_by_sigterm():
+    with folder.log.open("wb") as log, _interruptible():
         output = None if verbose else log
         with subprocess.Popen(
             command, stdout=output, stderr=output, env=environment, pass_fds=[lock.fileno()]
@@ -60,12 +60,14 @@ def run_snakemake(folder: Folder, plan: Plan, lock: BinaryIO, arguments: Sequenc
 
 
 @contextmanager
-def _interrupted_by_sigterm() -> Iterator[None]:
-    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+def _interruptible() -> Iterator[None]:
+    """SIGINT too, since a shell's background job ignores it, and Snakemake would inherit that."""
+    usual = {number: signal.signal(number, signal.default_int_handler) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, usual)
+        for number, handler in usual.items():
+            signal.signal(number, handler)
 
 
 def _stop(child: subprocess.Popen[bytes]) -> None:

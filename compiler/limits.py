@@ -12,6 +12,8 @@ EXPRESSION_SIZE = 20_000
 NUMBER_DIGITS = 100
 LARGEST_EXPONENT = 300
 """A number other than 0 lies between 10 to the minus this and 10 to this."""
+CONSTANT_EXPONENT = 1_000_000
+"""Of something that varies, as in (1 - p)^8760."""
 REFERENCE_DEPTH = 200
 CHAIN_LENGTH = 100
 AXIS_LENGTH = 10_000

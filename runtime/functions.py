@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import update_wrapper
 from typing import Any
@@ -60,12 +61,10 @@ def filled(message: str, values: list[str]) -> str:
 
 
 def as_array(name: str, value: Any) -> Floats:
-    array = np.asarray(value)
-    if array.dtype.kind not in "bUSMmc":
-        try:
+    with suppress(TypeError, ValueError, OverflowError):
+        array = np.asarray(value)
+        if array.dtype.kind not in "bUSMmc":
             return np.asarray(array, dtype=float)
-        except (TypeError, ValueError, OverflowError):
-            pass
     raise InputError(None, f"{name} must be a number or an array of numbers, not {value!r:.60}")
 
 

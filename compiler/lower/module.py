@@ -11,7 +11,7 @@ import sympy as sp
 from resilspec.compiler.derive.derivation import Axis
 from resilspec.compiler.lower.names import Names
 from resilspec.compiler.lower.printer import Block, bracketed, is_kernel, literal
-from resilspec.compiler.lower.stable import stabilised
+from resilspec.compiler.lower.stable import snapped, stabilised
 from resilspec.compiler.nodes import Body, Call, Field
 from resilspec.compiler.resolve.scope import Rule, Scope
 
@@ -149,6 +149,7 @@ class Module:
 
     def _statements(self, needed: list[sp.Symbol], rules: list[Rule], results: Iterable[sp.Basic]) -> Block:
         computed = {s: stabilised(self.scope.named[s].value) for s in needed if self.default(s) is None}
+        computed |= {s: snapped(value) for s, value in computed.items() if s in self.parameters}
         block = Block(self, [*computed.values(), *(rule.holds for rule in rules), *results])
         position = {symbol: index for index, symbol in enumerate(computed, 1)}
         ready: dict[int, list[Rule]] = {}

@@ -13,6 +13,16 @@ _ONE_MINUS = {
 }
 
 
+def _one_minus(factor: sp.Expr) -> sp.Expr | None:
+    if type(factor) in _ONE_MINUS:
+        return _ONE_MINUS[type(factor)](factor.args[0])
+    if factor.is_Pow and factor.base.is_Add and factor.base.as_coeff_Add()[0] == 1:
+        x = factor.base - 1
+        near_one = -expm1(factor.exp * log1p(x, evaluate=False), evaluate=False)
+        return sp.Piecewise((near_one, x > -sp.S.Half), (1 - factor, True), evaluate=False)
+    return None
+
+
 def stabilised(expression: sp.Basic) -> sp.Basic:
     seen: dict[sp.Basic, sp.Basic] = {}
 
@@ -27,6 +37,15 @@ def stabilised(expression: sp.Basic) -> sp.Basic:
     return visit(expression)
 
 
+def snapped(value: sp.Expr) -> sp.Expr:
+    """A difference that is 0 in exact decimals, such as 1 - 0.9 - 0.1, is 0 and not a speck of either sign."""
+    if value.is_Mul:
+        return sp.Mul(*map(snapped, value.args))
+    if value.is_Add and any(term.could_extract_minus_sign() for term in value.args):
+        return sp.Piecewise((0, sp.Eq(value, 0, evaluate=False)), (value, True), evaluate=False)
+    return value
+
+
 def _rewritten(part: sp.Basic) -> sp.Basic:
     if isinstance(part, sp.log) and part.args[0].is_Add and part.args[0].as_coeff_Add()[0] == 1:
         return log1p(part.args[0] - 1, evaluate=False)
@@ -35,9 +54,9 @@ def _rewritten(part: sp.Basic) -> sp.Basic:
     terms = dict.fromkeys(part.args)
     for term in part.args:
         factors = sp.Mul.make_args(term)
-        for factor in (f for f in factors if type(f) in _ONE_MINUS and term in terms):
+        for factor in (f for f in factors if (f.is_Pow or type(f) in _ONE_MINUS) and term in terms):
             partner = -sp.Mul(*(other for other in factors if other is not factor))
-            if partner in terms:
+            if partner in terms and (complement := _one_minus(factor)) is not None:
                 del terms[term], terms[partner]
-                return _rewritten(sp.Add(partner * _ONE_MINUS[type(factor)](factor.args[0]), *terms))
+                return _rewritten(sp.Add(partner * complement, *terms))
     return part

@@ -107,7 +107,9 @@ class _Parser:
         found = "the expression ends" if token.kind == "end" else f"found '{token.text[:30]}'"
         hint = f"; write '{_INSTEAD[token.text]}'" if token.text in _INSTEAD else ""
         after_number = self._position > 0 and self.peek(-1).kind == "number"
-        if after_number and (token.kind == "number" or (token.text in ",'" and self.peek(1).kind == "number")):
+        if after_number and token.text == "1" and self.peek(1).text == "/":
+            hint = "; write a rate without the 1, as in 0.5 /h"
+        elif after_number and (token.kind == "number" or (token.text in ",'" and self.peek(1).kind == "number")):
             hint = "; write a number with a decimal point and no thousands separator, as in 1200.5"
         elif self._position > 0 and token.text == "(":
             hint = "; write * to multiply"

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -138,12 +139,12 @@ class Unit:
         below = "".join(f"/{written(name, -power)}" for name, power in self.powers if power < 0)
         return (above or "1") + below if self else ""
 
-    @property
+    @cached_property
     def size(self) -> sp.Expr:
         """In SI units, exactly."""
         return sp.Mul(*(_DEFINITIONS[name][1] ** sp.Rational(power) for name, power in self.powers))
 
-    @property
+    @cached_property
     def dimension(self) -> dict[str, Any]:
         total: Counter[str] = Counter()
         for name, power in self.powers:
@@ -166,5 +167,6 @@ def is_unit(name: str) -> bool:
 
 def unit_named(name: str, at: Place | None = None) -> Unit:
     if name not in _SPELLINGS:
-        raise InputError(at, f"'{name}' is not a known unit{suggestion(name, _SPELLINGS)}")
+        hint = "; write / for it, as in 2 /day" if name == "per" else suggestion(name, _SPELLINGS)
+        raise InputError(at, f"'{name}' is not a known unit{hint}")
     return Unit(((_SPELLINGS[name], Fraction(1)),))

@@ -14,6 +14,8 @@ _EXACT_BITS = 8000
 _EXACT_PARTS = 40
 _DIGITS = 50
 _FAR_EXPONENT = 1e5
+_EXACT_EXPONENT = 1000
+LARGEST = 10**limits.LARGEST_EXPONENT
 
 
 class Unrepresentable(ArithmeticError):
@@ -29,8 +31,10 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if not (exponent.is_number and exponent.is_finite and exponent.is_real):
         return base**exponent
     if not base.is_number:
-        if abs(exponent) > 1000:
-            raise Unrepresentable("a constant exponent may be 1000 at most: use exp and log for more")
+        if abs(exponent) > limits.CONSTANT_EXPONENT:
+            raise Unrepresentable(f"a constant exponent may be {limits.CONSTANT_EXPONENT:,} at most")
+        if abs(exponent) > _EXACT_EXPONENT:
+            return base ** exponent.evalf(_DIGITS)  # As a decimal, which SymPy will not try to multiply out.
         factor, rest = base.as_coeff_Mul()
         return power(abs(factor), exponent) * (sp.sign(factor) * rest) ** exponent
     if base in (0, 1, -1) or not (base.is_finite and base.is_real):
@@ -67,7 +71,7 @@ def _decimal(value: sp.Expr) -> sp.Expr:
 
 def shortened(value: Any) -> Any:
     """A number whose exact form has grown long, as a decimal: SymPy's time on nested constants is exponential."""
-    if not getattr(value, "is_number", False):
+    if not getattr(value, "is_number", False) or value.is_Integer:
         return value
     is_long = value.is_Rational and value.q.bit_length() > _EXACT_BITS
     parts = len(list(islice(sp.preorder_traversal(value), _EXACT_PARTS)))
@@ -75,6 +79,8 @@ def shortened(value: Any) -> Any:
 
 
 def check_range(value: sp.Expr) -> None:
+    if value.is_Symbol or (value.is_Rational and abs(value.p) <= LARGEST):
+        return
     if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
         raise Unrepresentable("this has no value: it divides by zero, or takes the logarithm of zero")
     number = value.evalf(20) if value.is_number else None

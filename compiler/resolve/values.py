@@ -36,6 +36,8 @@ def parameter(scope: Scope, name: Text, entry: schema.Parameter) -> Parameter:
             raise InputError(entry.uncertainty.at, f"'{name}' varies already, so it cannot have an uncertainty")
         return Parameter(name, value)  # Only a name for the expression.
     symbol = scope.define(name, Named(value.unit, value.expr, True, str(entry.description or "")))
+    if scope.value(symbol) is not None:
+        scope.keep_defined(value.expr, entry.value.at, symbol)
     result = Parameter(name, replace(value, expr=symbol, size=1))
     if uncertainty := entry.uncertainty:
         # Later, so that it may be written about the parameter's own value.

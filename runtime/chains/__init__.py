@@ -8,7 +8,7 @@ import numpy as np
 from resilspec.runtime.chains import squaring
 from resilspec.runtime.chains.table import LONGEST, divided_difference
 from resilspec.runtime.kernels import Number, elementwise
-from resilspec.runtime.special import repeat
+from resilspec.runtime.special import repeat, tracer
 
 Rates = tuple[Number, ...]
 
@@ -29,6 +29,8 @@ def _exits(rates: Rates) -> Rates:
 
 
 def _ascending(rates: Rates) -> list[Number]:
+    if len(rates) > LONGEST and not tracer(*rates):
+        return list(np.sort(np.broadcast_arrays(*rates), axis=0))
     ordered = list(rates)
     for sweep in range(len(ordered)):
         for i in range(sweep % 2, len(ordered) - 1, 2):

@@ -6,6 +6,7 @@ State k is left at the rate `exits[k]`, for state k + 1 at the rate `rates[k]`; 
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,14 +14,16 @@ from resilspec.runtime.kernels import Floats, Number
 from resilspec.runtime.special import tracer
 
 _EXTRA_TERMS = 18
-_BLOCK_ELEMENTS = 1 << 18
+_BLOCK_ELEMENTS = 1 << 16
 
 
 def entry(t: Number, rates: tuple[Number, ...], exits: tuple[Number, ...], state: int) -> Number:
     """The probability of being in the state at time t."""
     if trace := tracer(t, *rates):
         return trace.call(_entry_at_point, t, rates, exits, state)
-    return _in_blocks(lambda t, _, r, e: _transitions(t, r, e)[:, 0, state], t, 0.0, rates, exits)
+    if fixed := _fixed(rates, exits):
+        return _in_blocks(lambda t, *_: _carried(t, *fixed)[:, state], t, 0.0, (), (), len(rates))
+    return _in_blocks(lambda t, _, r, e: _transitions(t, r, e)[:, 0, state], t, 0.0, rates, exits, len(rates) ** 2)
 
 
 def increment(start: Number, span: Number, rates: tuple[Number, ...], exits: tuple[Number, ...]) -> Number:
@@ -28,18 +31,72 @@ def increment(start: Number, span: Number, rates: tuple[Number, ...], exits: tup
     if trace := tracer(start, span, *rates):
         return trace.call(_increment_at_point, start, span, rates, exits)
 
+    if fixed := _fixed(rates, exits):
+
+        def paths(start: Floats, span: Floats, *_: Floats) -> Number:
+            return (_carried(start, *fixed) * _carried(span, *fixed, is_backward=True))[:, :-1].sum(axis=1)
+
+        return _in_blocks(paths, start, span, (), (), len(rates))
+
     def block(start: Floats, span: Floats, r: Floats, e: Floats) -> Number:
         paths: Floats = _transitions(start, r, e)[:, 0, :-1] * _transitions(span, r, e)[:, :-1, -1]
         return paths.sum(axis=1)
 
-    return _in_blocks(block, start, span, rates, exits)
+    return _in_blocks(block, start, span, rates, exits, len(rates) ** 2)
 
 
-def _in_blocks(block: Number, a: Number, b: Number, rates: Number, exits: Number) -> Number:
+def _fixed(*groups: tuple[Number, ...]) -> list[tuple[float, ...]] | None:
+    """The rates as plain numbers, if they are the same at every point."""
+    if any(np.ndim(rate) for group in groups for rate in group):
+        return None
+    return [tuple(map(float, group)) for group in groups]
+
+
+def _carried(t: Floats, rates: tuple[float, ...], exits: tuple[float, ...], is_backward: bool = False) -> Floats:
+    """For each time, the chance of each state; or backward, the chance of reaching the end from it.
+
+    A time is a remainder and a sum of steps that double, so all times share a few matrices.
+    """
+    order = slice(None, None, -1 if is_backward else 1)
+    step, fastest = _first_step(exits), max(exits)
+    remainder = np.fmod(t, step)[:, None]
+    staying, moving = (fastest - np.array([*exits, 0.0])[order]) * remainder, np.array(rates)[order] * remainder
+    rows = np.zeros_like(staying)
+    for k in range(len(rates) + _EXTRA_TERMS + 1, 0, -1):
+        product = rows * staying
+        product[:, 1:] += rows[:, :-1] * moving
+        rows = product / k
+        rows[:, 0] += 1
+    rows = rows[:, order] * np.exp(-fastest * remainder)
+    level, longest = 0, t[np.isfinite(t)].max(initial=0.0)
+    while step <= longest:
+        matrix, taken = _doubled(rates, exits, level), np.fmod(t, 2 * step) >= step
+        rows[taken] = rows[taken] @ (matrix.T if is_backward else matrix)
+        level, step = level + 1, 2 * step
+    return rows
+
+
+def _first_step(exits: tuple[float, ...]) -> float:
+    return math.ldexp(1.0, min(-math.frexp(max(exits))[1], 1000))
+
+
+@lru_cache(maxsize=128)
+def _doubled(rates: tuple[float, ...], exits: tuple[float, ...], level: int) -> Floats:
+    step = math.ldexp(_first_step(exits), level)
+    if not level:
+        first: Floats = _transitions(np.array([step]), np.array([rates]), np.array([exits]))[0]
+        return first
+    half = _doubled(rates, exits, level - 1)
+    matrix = half @ half
+    np.fill_diagonal(matrix, np.exp(-np.array([*exits, 0.0]) * step))
+    return matrix
+
+
+def _in_blocks(block: Number, a: Number, b: Number, rates: Number, exits: Number, point_size: int) -> Number:
     n = len(rates)
     columns = np.broadcast_arrays(a, b, *rates, *exits)
     out = np.empty(columns[0].shape)
-    size = max(1, _BLOCK_ELEMENTS // (n + 1) ** 2)
+    size = max(1, _BLOCK_ELEMENTS // point_size)
     for start in range(0, out.size, size):
         table = np.column_stack([c.flat[start : start + size] for c in columns]).astype(float)
         out.flat[start : start + size] = block(table[:, 0], table[:, 1], table[:, 2 : n + 2], table[:, n + 2 :])

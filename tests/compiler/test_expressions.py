@@ -94,7 +94,7 @@ def test_a_users_name_means_the_users_thing():
         ("1,000", "thousands separator"),
         ("1 / (k - 2)", "divides by zero"),
         ("sqrt(-k)", "no real value"),
-        ("k ^ 9 ^ 9", "1000 at most"),
+        ("k ^ 9 ^ 9", "1,000,000 at most"),
         ("9 ^ 9 ^ 9 ^ k", "larger than the limit"),
         ("exp(exp(exp(50 * k)))", "larger than the limit"),
         ("1e999999999", "exponent up to 300"),

@@ -98,3 +98,15 @@ def test_all_orders_together_are_all_events(rates, t):
     with np.errstate(all="ignore"):
         total = sum(chains.parallel_probability(t, order) for order in permutations(rates))
     assert total == pytest.approx(math.prod(-math.expm1(-rate * t) for rate in rates), rel=1e-12)
+
+
+@pytest.mark.parametrize("clocks", ["parallel", "sequential"])
+@pytest.mark.parametrize("rates", [np.linspace(0.1, 3, 24), np.geomspace(1e-5, 1e4, 24), np.arange(24.0)])
+def test_long_chains_agree_whether_rates_are_shared_by_all_times_or_not(clocks, rates):
+    times = np.array([0, 1e-6, 0.3, 7, 123.456, 1e6, np.inf])
+    starts = np.array([0, 0, 0.1, 6.999, 7, 1e3, 1e6])
+    with np.errstate(all="ignore"):
+        for measure, arguments in (("probability", [times]), ("density", [times]), ("increment", [starts, times])):
+            kernel = getattr(chains, f"{clocks}_{measure}")
+            apart = kernel(*arguments, tuple(np.full(times.shape, rate) for rate in rates))
+            assert kernel(*arguments, tuple(rates)) == pytest.approx(apart, rel=1e-12, abs=1e-290)

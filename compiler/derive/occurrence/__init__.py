@@ -87,7 +87,8 @@ def _recovery_rate(timing: Timing) -> Measure:
             raise NotApplicable
         return rate / reached if reached else None
 
-    value = density.value / probability.value if probability.value != 0 else sp.nan
+    # A factor common to both would cancel, though the ratio is undefined where it is 0.
+    value = sp.Piecewise((density.value / probability.value, probability.value > 0), (sp.nan, True))
     return Measure(value, lambda: density.closed_form() / probability.closed_form(), reference, "density / probability")
 
 
@@ -104,12 +105,7 @@ def _outputs(timing: Timing, axis: Axis) -> Iterator[Output]:
         value = rate.reference(point)
         return None if value is None else _GRADES[sum(value <= point.number(bound) for bound in bounds)]
 
-    grades = call(
-        special.graded,
-        sp.Piecewise((rate.value, timing.probability.value > 0), (sp.nan, True)),
-        bounds,
-        _GRADES,
-    )
+    grades = call(special.graded, rate.value, bounds, _GRADES)
     written = "by the recovery rate per hour, above 1e-1, 1e-2, 1e-4, 1e-6 or none: " + ", ".join(_GRADES)
     about = "Grade of the recovery rate"
     yield Output(

@@ -13,8 +13,8 @@ from resilspec.compiler.derive.derivation import Axis
 from resilspec.compiler.derive.evidence import Point, to_mpmath
 from resilspec.compiler.derive.exponentials import Exponentials
 from resilspec.compiler.derive.occurrence import chain_integral, transform
-from resilspec.compiler.derive.occurrence.chain_paper import chain_paper, exits
-from resilspec.compiler.derive.occurrence.timing import Measure, Timing
+from resilspec.compiler.derive.occurrence.chain_paper import chain_paper, exits, points_for
+from resilspec.compiler.derive.occurrence.timing import Measure, Timing, as_given
 from resilspec.compiler.nodes import call
 from resilspec.compiler.resolve.events import Chain, Event, Threat, rate_of
 from resilspec.compiler.resolve.scope import Scope
@@ -76,6 +76,7 @@ def chain_timing(scope: Scope, subject: Chain | Event, threat: Threat | None, ax
         lambda level: Measure(clocks.time("time_at", level), None, lambda p: clocks.level_reference(p, level)),
         chain_integral.METHOD,
         lambda: chain_paper(scope, chain.clocks, timed, weight, axis),
+        points_for(len(timed)),
     )
 
 
@@ -122,9 +123,9 @@ class _Clocks:
         return node if value is None else value
 
     def integral(self, point: Point) -> Exponentials:
-        rates = tuple(map(point.fraction, self.rates))
+        rates = tuple(as_given(self.scope, point, rate) for rate in self.rates)
         whole = chain_integral.nested_integral(rates, self.clocks == "parallel")
-        return whole.times(point.fraction(self.weight), Fraction(0))
+        return whole.times(as_given(self.scope, point, self.weight), Fraction(0))
 
     def increment_reference(self, point: Point) -> Any:
         whole, times = self.integral(point), [point.fraction(s) for s in (self.axis.start, self.axis.symbol)]

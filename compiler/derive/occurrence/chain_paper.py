@@ -33,6 +33,11 @@ def exits(clocks: str, rates: Sequence[sp.Expr]) -> list[sp.Expr]:
     return list(accumulate(rates[::-1]))[::-1] if clocks == "parallel" else list(rates)
 
 
+def points_for(length: int) -> int:
+    """How many points to check at: the exact integral's cost grows with the fourth power of the length."""
+    return 12 if length <= 20 else 4 if length <= 50 else 2
+
+
 def chain_paper(scope: Scope, clocks: str, events: Sequence[Event], weight: sp.Expr, axis: Axis) -> Paper:
     rates, per_time = [event.rate for event in events], axis.unit**-1
     notation = [Notation(_RATE[i], f"rate of {e.name}", e.rate, per_time) for i, e in enumerate(events, 1)]
@@ -90,7 +95,9 @@ class _Chain:
             "The waits sum to t at most, so P is the convolution of their factors with the constant 1, and its "
             "transform is the product of theirs with 1/p.",
             (equation(_TRANSFORM(_P), self._over(sp.Product, _RATE[_I] / (_P + self.node[_I])) / _P),),
-            checks.sampled(f"against the transform of {chain_integral.METHOD}", self._transforms),
+            checks.sampled(
+                f"against the transform of {chain_integral.METHOD}", self._transforms, most=min(6, points_for(self.n))
+            ),
         )
         yield self._closed_form("Closed form", [self.node[i] for i in range(1, self.n + 1)])
         merged = [self.node[self.exit_values.index(value) + 1] for value in self.exit_values]
@@ -132,12 +139,14 @@ class _Chain:
         }
         rule = "Write each time as a sum of waits y, with Jacobian 1. s is the total rate of the clocks still running."
         yield Step("Waits", rule, tuple(equation(*pair) for pair in sums.items()), checks.definition)
-        values = {
-            key.subs(_I, i): total.subs(_I, i).doit() for key, total in sums.items() for i in range(1, self.n + 1)
-        }
 
         def residuals(step: Step) -> list[sp.Expr]:
-            return [_written_out(stated.lhs - stated.rhs).xreplace(values) for stated in step.equations]
+            values = {
+                key.xreplace({_I: i}): _written_out(total.xreplace({_I: i}))
+                for key, total in sums.items()
+                for i in sp.Range(1, self.n + 1)
+            }
+            return [_expanded(_written_out(stated.lhs - stated.rhs).xreplace(values)) for stated in step.equations]
 
         yield Step(
             "The exponent in the waits",
@@ -159,7 +168,9 @@ class _Chain:
             inverse = 1 / self._over(sp.Product, s[_I]) - sp.Sum(sp.exp(-s[_J] * self.t) / (s[_J] * gaps), (_J, 1, n))
         stated = equation(_PROBABILITY(self.t), self._over(sp.Product, _RATE[_I]) * inverse)
         check = checks.sampled(
-            f"against {chain_integral.METHOD}", lambda step, point: self._values(step, point, nodes), most=8
+            f"against {chain_integral.METHOD}",
+            lambda step, point: self._values(step, point, nodes),
+            most=min(8, points_for(self.n)),
         )
         if self.is_short:
             method = "its Laplace transform, term by term, is that of the chain"
@@ -197,10 +208,11 @@ class _Chain:
         return [(_written_out(step.equations[0].rhs).xreplace({**values, _P: sp.Rational(p)}), transformed)]
 
     def _values(self, step: Step, point: Point, nodes: list[sp.Expr]) -> Iterable[tuple[Any, Any]]:
-        rates, values = self._numbers(point, nudged=len(set(nodes)) == self.n)
+        _, values = self._numbers(point, nudged=len(set(nodes)) == self.n)
         time, poles = point.fraction(self.t), [values[self.node[i]] for i in range(1, self.n + 1)]
         if poles != [values[node] for node in nodes] or len({*poles, 0}) <= len(set(nodes)):
             raise NotApplicable
+        rates, _ = self._numbers(point, nudged=False)  # Nudged, the integral's fractions would be very long.
         wanted = chain_integral.nested_integral(rates, self.clocks == "parallel").at(time)
         digits = 2 * DIGITS
         while True:  # The sum cancels, so raise the precision until it settles.
@@ -219,6 +231,12 @@ def _terms(expression: sp.Expr, t: sp.Symbol) -> list[sp.Expr]:
     return [term for part in parts for term in part] if expression.is_Add else [sp.Mul(*p) for p in product(*parts)]
 
 
+def _expanded(polynomial: sp.Expr) -> sp.Expr:
+    """In sparse arithmetic, which is much quicker than `expand` on a long chain."""
+    ring, *_ = sp.ring(sorted(polynomial.atoms(sp.Indexed), key=str), sp.QQ)
+    return ring(polynomial).as_expr()
+
+
 def _written_out(expression: sp.Expr) -> sp.Expr:
     def expanded(whole: sp.Expr) -> sp.Expr:
         index, low, high = whole.limits[0]
@@ -233,7 +251,8 @@ def _value(expression: sp.Expr, values: dict[sp.Basic, Fraction], digits: int) -
 
     def visit(part: sp.Expr, indices: dict[sp.Symbol, int]) -> Any:
         if isinstance(part, sp.Indexed):
-            return numbers.get((part.base.name, whole_number(part.indices[0], indices)), mpmath.nan)
+            base, index = part.args
+            return numbers.get((base, whole_number(index, indices)), mpmath.nan)
         if isinstance(part, sp.Sum | sp.Product):
             index, low, high = part.limits[0]
             span = range(whole_number(low, indices), whole_number(high, indices) + 1)
@@ -252,5 +271,5 @@ def _value(expression: sp.Expr, values: dict[sp.Basic, Fraction], digits: int) -
         return indices[index] if index.is_Symbol else int(index.xreplace(indices))
 
     with mpmath.workdps(digits):
-        numbers = {(k.base.name, int(k.indices[0])): to_mpmath(v) for k, v in values.items() if k.is_Indexed}
+        numbers = {(k.base, int(k.indices[0])): to_mpmath(v) for k, v in values.items() if k.is_Indexed}
         return visit(expression, {})

@@ -2,12 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 
 from resilspec.compiler.derive.derivation import Output, Paper
 from resilspec.compiler.derive.evidence import Point
+from resilspec.compiler.resolve.scope import Scope
+
+
+@lru_cache(maxsize=512)
+def as_given(scope: Scope, point: Point, number: sp.Expr) -> Fraction:
+    """A rate or a probability: exact, or as a kernel receives it if the user's own subtraction has cost digits."""
+    exact = point.fraction(number)
+    is_derived = any(not scope.named[symbol].value.is_number for symbol in number.free_symbols)
+    if not (is_derived or number.has(sp.Add, sp.Function)):
+        return exact
+    rounded = max(Fraction(float(point.run(number))), Fraction(0))
+    return rounded if 1e-15 * exact < abs(rounded - exact) < 1e-6 * exact + 1e-15 else exact
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ def _within_limits(top: Gate, threat: Threat | None) -> tuple[Encoded, int]:
 def timing(scope: Scope, top: Gate, threat: Threat | None, axis: Axis) -> Timing:
     tree, rows = _within_limits(top, threat)
     lines, values, t, start = node(tree.lines), node(tree.values), axis.symbol, axis.start
-    forms, reference = ClosedForms(tree, tree.values, t, scope.value), tree_reference.TreeReference(tree, axis)
+    forms, reference = ClosedForms(tree, tree.values, t, scope.value), tree_reference.TreeReference(scope, tree, axis)
     is_small, has_clocks = tree.plan.is_small, bool(tree.plan.clocks)
     probability = gates.unrolled_probability if is_small else gates.probability
     points = 12 if rows < 100 else 6 if rows < 1000 else 3 if rows < 20_000 else 1

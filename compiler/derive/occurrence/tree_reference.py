@@ -10,7 +10,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, TypeAlias
 
 import mpmath
@@ -18,10 +18,12 @@ import mpmath
 from resilspec.compiler.derive.derivation import Axis
 from resilspec.compiler.derive.evidence import NotApplicable, Point, Within, to_mpmath
 from resilspec.compiler.derive.exponentials import Exponentials
+from resilspec.compiler.derive.occurrence.timing import as_given
 from resilspec.compiler.derive.occurrence.tree_expansion import Expansion, Outcome
 from resilspec.compiler.derive.occurrence.tree_integrals import Integrals, Joint, Numbers
 from resilspec.compiler.derive.occurrence.tree_lines import Encoded
 from resilspec.compiler.resolve.events import Event, Subject
+from resilspec.compiler.resolve.scope import Scope
 
 METHOD = "Shannon's expansion of the gates to 360 decimal places, with chains integrated in exact fractions"
 _MOST_WITHIN = 8
@@ -64,7 +66,8 @@ class _Solution:
 
 
 class TreeReference:
-    def __init__(self, tree: Encoded, axis: Axis) -> None:
+    def __init__(self, scope: Scope, tree: Encoded, axis: Axis) -> None:
+        self._scope = scope
         self._tree, self._axis, self._integrals = tree, axis, Integrals()
         self._solutions: dict[object, _Solution] = {}
         self._peaks: dict[object, Any] = {}
@@ -78,7 +81,8 @@ class TreeReference:
     def numbers(self, point: Point, is_rounded: bool = True) -> Numbers:
         """A parameter arrives as a double, and near 1 its rounding is a large part of a probability's complement."""
         if (point, is_rounded) not in self._points:
-            exact = {number: point.fraction(number) for number in set(self._tree.number_of.values())}
+            value = partial(as_given, self._scope, point) if is_rounded else point.fraction
+            exact = {number: value(number) for number in set(self._tree.number_of.values())}
             rounded = {n: Fraction(float(x)) for n, x in exact.items() if is_rounded and n.free_symbols and x > 0.99}
             self._points[point, is_rounded] = {
                 event: rounded.get(number, exact[number]) if event.rate is None else exact[number]

@@ -1,0 +1,63 @@
+"""Rates and probabilities that are expressions in parameters."""
+
+import mpmath
+import pytest
+
+from resilspec.compiler import InputError
+from resilspec.compiler.audit.emitted import check_function
+from resilspec.compiler.audit.points import Sites
+from resilspec.compiler.audit.running import Runner
+from resilspec.compiler.compiled import Compiled
+from resilspec.compiler.derive.evidence import DIGITS, Status
+from resilspec.runtime.session import Session
+
+
+def spec(parameters, rate="1", probability="1", of="chain"):
+    return f"""
+        time_unit: h
+        parameters: {{{parameters}}}
+        events: {{present: {{probability: "{probability}"}}, wait: {{rate: "{rate}"}}}}
+        event_chains: {{chain: {{clocks: sequential, events: [present, wait]}}}}
+        gates: {{gate: {{all: [present, wait]}}}}
+        analyses: {{o: {{kind: occurrence, of: {of}, times: 2}}}}
+    """
+
+
+@pytest.mark.parametrize(("parameters", "rate"), [("m: 4", "1 / m"), ("m: 4, r: 1 / m", "r"), ("m: 4", "-log(m / 8)")])
+def test_a_setting_that_leaves_a_value_undefined_is_refused(parameters, rate, model_of):
+    with pytest.raises(InputError, match=r"spec.yaml:\d+:\d+: this has no value"):
+        model_of(spec(parameters, rate)).evaluate(m=0)
+
+
+def test_a_remainder_that_is_exactly_zero_is_zero(model_of):
+    model = model_of(spec("a: 0.1, b: 0.2, rest: 0.3 - a - b", probability="rest"))
+    assert model.evaluate()["o"]["eventual_probability"] == 0
+    assert model.evaluate(a=0.05)["o"]["eventual_probability"] == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize("count", [2, 8760])
+def test_the_chance_of_at_least_one_keeps_its_digits(count, model_of):
+    function = model_of(spec("p: 0.1", probability=f"1 - (1 - p)^{count}")).function("o.eventual_probability")
+    with mpmath.workdps(50):
+        wanted = [float(1 - (1 - mpmath.mpf(p)) ** count) for p in (0, 1e-15, 1e-4, 0.7, 1)]
+    assert function(p=[0, 1e-15, 1e-4, 0.7, 1]) == pytest.approx(wanted, rel=1e-14, abs=0)
+
+
+def test_what_cannot_happen_has_no_recovery_rate(model_of):
+    assert model_of(spec("p: 0.5", probability="p")).evaluate(p=0)["o"]["recovery_rate"] is None
+
+
+@pytest.mark.parametrize("of", ["chain", "gate"])
+def test_the_audit_allows_for_digits_lost_in_the_users_own_subtraction(of, write_spec):
+    compiled = Compiled(write_spec(spec("a: 1.0000001, b: 1", rate="a - b", of=of)))
+    derivation = compiled.scope.meanings("analyses")["o"]
+    with mpmath.workdps(DIGITS):
+        sites = Sites(compiled.scope, Runner(compiled), derivation, ()).first(6)
+        emitted = compiled.program.output("o.probability")
+        verdict = check_function(derivation.outputs[0], emitted, sites, {"small": Session(0, "small")})
+    assert verdict.status == Status.CHECKED
+
+
+def test_a_ragged_list_is_refused(model_of):
+    with pytest.raises(InputError, match="array of numbers"):
+        model_of(spec("p: 0.5", probability="p")).evaluate(p=[[0.1], [0.1, 0.2]])

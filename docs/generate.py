@@ -9,7 +9,6 @@ from resilspec.compiler.audit.comparisons import compare
 from resilspec.compiler.audit.markup import markdown_text
 from resilspec.compiler.audit.running import Runner
 from resilspec.compiler.compiled import Compiled
-from resilspec.compiler.derive.evidence import Status
 from resilspec.compiler.read.units import QUANTITIES
 from resilspec.compiler.schema import kinds, sections
 from resilspec.compiler.schema.base import Block, Entry, blocks_in
@@ -73,8 +72,8 @@ def reference() -> Iterator[str]:
 
 def published() -> Iterator[str]:
     yield from (NOTICE, "# Published results: what reproduces, and what does not", "")
-    yield "These are the `stated` entries of the shipped specs, which `resilspec audit` checks. Where a source prints no"
-    yield "result, the entry is its formula worked out directly, and says so. Simulations use the default seed."
+    yield "These are the `stated` entries of the shipped specs, which `resilspec audit` checks. Where a source prints"
+    yield "no result, the entry is its formula worked out directly, and says so. Simulations use the default seed."
     for path in sorted((DOCS.parent / "specs").glob("*.yaml")):
         if re.search("^stated:", path.read_text(encoding="utf-8"), re.MULTILINE):
             yield from _ledger(path)

@@ -12,7 +12,7 @@ from typing import Any, ParamSpec, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from resilspec.runtime.session import joined
+from resilspec.runtime.session import current, joined
 
 Number: TypeAlias = Any
 """A float, an array, or a value being traced into machine code."""
@@ -93,13 +93,15 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """
 
     def shared(arguments: tuple[Any, ...], names: tuple[str, ...]) -> Any:
+        key, results = (_key(arguments), names), current().results
+        # Batches are kept apart, or the points of one would push the others out.
+        for is_batch in (False, True):
+            if key in (kept := results.get((function, is_batch), OrderedDict())):
+                kept.move_to_end(key)
+                return kept[key]
         shape = np.broadcast_shapes(*_shapes(arguments))
         with joined() as running:
             kept = running.results.setdefault((function, bool(shape)), OrderedDict())
-            key = (_key(arguments), names)
-            if key in kept:
-                kept.move_to_end(key)
-                return kept[key]
             if shape:
                 points = (_at(arguments, shape, index) for index in np.ndindex(shape))
                 result = _gathered([shared(point, names) for point in points], shape)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from resilspec.compiler import limits, load
+from resilspec.compiler import ModelWarning, limits, load
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -52,7 +52,8 @@ def test_the_tutorial_can_be_followed(command, tmp_path, monkeypatch):
                 assert command(*arguments).status == 0, arguments
     recovery = load("main_break.yaml").evaluate()["recovery"]
     figures = [recovery["probability"][1], recovery["stressed_probability"][1]]
-    service = json.loads(command("eval", "shortage.yaml", "--json").out)["results"]["service"]
+    with pytest.warns(ModelWarning, match="missing"):
+        service = load("shortage.yaml").evaluate()["service"]
     for figure in (*figures, service["reliability"], service["vulnerability"]):
         assert f" {figure:.3g}" in page.read_text(encoding="utf-8")
     assert Path("results/report.html").stat().st_size > 10_000

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from resilspec.runtime import kernels
+from resilspec.runtime.jit.instructions import INSTRUCTIONS
 from resilspec.runtime.jit.store import use_store
 from resilspec.runtime.jit.trace import Trace, Traced
 from resilspec.runtime.kernels import Inlined
@@ -40,8 +40,8 @@ def compiled(loop: F) -> F:
 
 def translated(value: Any) -> Any:
     """What stands for a Python value in compiled code."""
-    if value is kernels.row:
-        return _row
+    if isinstance(value, python_types.FunctionType) and value in INSTRUCTIONS:
+        return INSTRUCTIONS[value]
     if isinstance(value, Inlined):
         return _intrinsic_of(value.function)
     if isinstance(value, python_types.FunctionType):
@@ -134,20 +134,3 @@ def _returned(trace: Trace, kind: Any, value: Any) -> Any:
     if kind == types.boolean:
         return trace.truth(value)
     return trace.builder.select(trace.valid, trace.real(value), trace.real(np.nan))
-
-
-def _typed_row(typing_context: Any, columns: Any, index: Any) -> Any:
-    kind = types.Tuple([column.dtype for column in columns])
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        position = context.cast(builder, arguments[1], index, types.intp)
-        elements = []
-        for value, column in zip(cgutils.unpack_tuple(builder, arguments[0], len(columns)), columns, strict=True):
-            array = context.make_array(column)(context, builder, value)
-            elements.append(builder.load(cgutils.get_item_pointer(context, builder, column, array, [position])))
-        return context.make_tuple(builder, kind, elements)
-
-    return kind(columns, index), generate
-
-
-_row = intrinsic(_typed_row)

@@ -6,7 +6,8 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -128,30 +129,55 @@ class Scan:
         self._count(stays.where(slice(-1)) if self._open else stays, gaps)
 
     def _count(self, stays: Stays, gaps: tuple[Indices, Indices] | None) -> None:
-        lengths = stays.end - stays.start
         if self._criterion.min_steps > 1:
-            lasting = np.flatnonzero(lengths >= self._criterion.min_steps)
-            stays, lengths = stays.where(lasting), lengths[lasting]
+            stays = stays.where(np.flatnonzero(stays.end - stays.start >= self._criterion.min_steps))
         if gaps:
             self._complete.interrupt(*gaps)
             self._clear.interrupt(np.sort(np.append(stays.start, gaps[0])), np.sort(np.append(stays.end, gaps[1])))
         elif self._criterion.horizon:
             self._clear.interrupt(stays.start, stays.end)
-        if not lengths.size:
+        if not stays.start.size:
             return
-        self._failed += int(lengths.sum())
-        self._stays += lengths.size
-        self._peaks += float(stays.peak.sum())
-        self._severity += float(stays.total.sum())
-        self._highest = max(self._highest, float(stays.peak.max()))
-        self._heaviest = max(self._heaviest, float(stays.total.max()))
-        self._longest = max(self._longest, int(lengths.max()))
-        if self._longest >= _SHORT_STAY:
+        summarise = _machine_summary() if self._room else _summary
+        failed, longest, peaks, highest, severity, heaviest = summarise(*stays, self._short)
+        self._failed += int(failed)
+        self._stays += stays.start.size
+        self._peaks += float(peaks)
+        self._severity += float(severity)
+        self._highest = max(self._highest, float(highest))
+        self._heaviest = max(self._heaviest, float(heaviest))
+        self._longest = max(self._longest, int(longest))
+        if longest >= _SHORT_STAY:
+            lengths = stays.end - stays.start
             self._long.update(lengths[lengths >= _SHORT_STAY].tolist())
-            lengths = lengths[lengths < _SHORT_STAY]
-        self._short += np.bincount(lengths, minlength=_SHORT_STAY)
         if self._on_stays:
             self._on_stays(stays)
+
+
+def _summary(start: Indices, end: Indices, peak: Floats, total: Floats, short: Indices) -> tuple[Any, ...]:
+    """The sum and the largest of the lengths, the peaks and the totals. It also counts short stays by length."""
+    lengths = end - start
+    short += np.bincount(lengths[lengths < _SHORT_STAY], minlength=_SHORT_STAY)
+    return lengths.sum(), lengths.max(), peak.sum(), peak.max(), total.sum(), total.max()
+
+
+def _summary_in_one_pass(start: Indices, end: Indices, peak: Floats, total: Floats, short: Indices) -> tuple[Any, ...]:
+    failed, longest, peaks, highest, severity, heaviest = 0, 0, 0.0, -np.inf, 0.0, -np.inf
+    for i in range(start.size):
+        length = end[i] - start[i]
+        if length < _SHORT_STAY:
+            short[np.uint64(length)] += 1
+        failed, longest = failed + length, max(longest, length)
+        peaks, highest = peaks + peak[i], highest if highest > peak[i] else peak[i]
+        severity, heaviest = severity + total[i], heaviest if heaviest > total[i] else total[i]
+    return failed, longest, peaks, highest, severity, heaviest
+
+
+@cache
+def _machine_summary() -> Callable[..., tuple[Any, ...]]:
+    from resilspec.runtime.jit.compile import compiled
+
+    return compiled(_summary_in_one_pass)
 
 
 class _Windows:

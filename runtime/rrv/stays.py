@@ -10,11 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resilspec.runtime.kernels import Floats, Inlined, row
+from resilspec.runtime.machine import lowest_bit, prefetch
 from resilspec.runtime.rrv.criterion import Criterion
 
-BLOCK = 1 << 17
-_CHUNK = 2048
-"""Steps that stay in the fastest cache while they are marked, and their failures summed."""
+BLOCK = 1 << 18
+_WORD = 64
+"""Steps whose failures are marked together, as the bits of one integer."""
+_LINE, _AHEAD = 8, 512
+"""Steps in a line of the processor's cache, and how far ahead they are asked for."""
 
 Indices = NDArray[np.int64]
 
@@ -105,29 +108,28 @@ def machine_loop(condition: Callable[..., Any], severity_map: Callable[..., Any]
         peaks: Any,
         totals: Any,
     ) -> tuple[int, int, float]:
-        marks, failed = np.empty(_CHUNK, np.uint8), np.empty(_CHUNK + 1, np.uint32)
         lowered, kept = np.array([0.0, -np.inf]), np.array([1.0, 0.0])
         count, missing, start, end, peak, total = 0, 0, 0, -1, 0.0, 0.0
         undecided = 0
-        for first in range(0, columns[0].size, _CHUNK):
-            size, found = min(_CHUNK, columns[0].size - first), 0
+        for first in range(0, columns[0].size, _WORD):
+            for i in range(0, _WORD, _LINE):
+                prefetch(columns, first + _AHEAD + i)
+            size, failed = min(_WORD, columns[0].size - first), 0
             for i in range(size):
                 values = row(columns, first + i)
                 absent = _is_missing(values)
                 missing += absent
                 holds, (passes, sides) = fails(values, failing), doubt(values, doubting)
-                marks[np.uint64(i)] = holds & (not absent)
+                failed |= np.int64(holds & (not absent)) << i  # type: ignore[assignment]
                 undecided += (sides != sides) & (not (holds | passes | absent))
-            for i in range(size):
-                failed[np.uint64(found)] = i
-                found += np.int64(marks[np.uint64(i)])  # type: ignore[assignment]
-            for i in range(found):
-                step = first + np.int64(failed[np.uint64(i)])
-                value = severity(row(columns, step), weighing)  # type: ignore[arg-type]
+            while failed:
+                step = first + lowest_bit(failed)
+                failed &= failed - 1
+                value = severity(row(columns, step), weighing)
                 opens = np.int64(step != end)
                 count += opens  # type: ignore[assignment]
                 start += (step - start) & -opens  # type: ignore[assignment]
-                end = step + 1  # type: ignore[assignment]
+                end = step + 1
                 peak += lowered[np.uint64(opens)]
                 peak = peak if peak > value else value
                 total = total * kept[np.uint64(opens)] + value  # Once not a number, it stays so.

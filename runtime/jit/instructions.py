@@ -1,0 +1,57 @@
+"""The compiled forms of the small functions that loops may call."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from resilspec.runtime import kernels, machine
+
+_FOR_READING, _KEEP_CLOSE, _DATA = 0, 3, 1
+
+
+def _addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> Iterator[Any]:
+    columns, index = signature.args
+    position = context.cast(builder, arguments[1], index, types.intp)
+    for value, column in zip(cgutils.unpack_tuple(builder, arguments[0], len(columns)), columns, strict=True):
+        array = context.make_array(column)(context, builder, value)
+        yield cgutils.get_item_pointer(context, builder, column, array, [position])
+
+
+def _row(typing_context: Any, columns: Any, index: Any) -> Any:
+    kind = types.Tuple([column.dtype for column in columns])
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        elements = [builder.load(address) for address in _addresses(context, builder, signature, arguments)]
+        return context.make_tuple(builder, kind, elements)
+
+    return kind(columns, index), generate
+
+
+def _prefetch(typing_context: Any, columns: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        options = [cgutils.int32_t(option) for option in (_FOR_READING, _KEEP_CLOSE, _DATA)]
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * len(options)])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for address in _addresses(context, builder, signature, arguments):
+            builder.call(hint, [builder.bitcast(address, cgutils.voidptr_t), *options])
+        return context.get_dummy_value()
+
+    return types.none(columns, index), generate
+
+
+def _lowest_bit(typing_context: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.false_bit)
+
+    return types.int64(types.int64), generate
+
+
+INSTRUCTIONS: dict[Any, Any] = {
+    kernels.row: intrinsic(_row),
+    machine.prefetch: intrinsic(_prefetch),
+    machine.lowest_bit: intrinsic(_lowest_bit),
+}

@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 from resilspec.compiler import InputError, load
 from resilspec.compiler.compiled import Compiled
 from resilspec.compiler.derive.evidence import Status
+from resilspec.compiler.derive.performance.integrator import is_searchable
 from resilspec.compiler.derive.resilience import paper, series
+from resilspec.compiler.resolve.profiles import PROGRESS, RECOVERY_SHAPES
 from resilspec.runtime.session import ModelWarning, session
 
 SHARES = {
@@ -171,3 +173,11 @@ def test_a_composition_is_one_formula_in_the_parameters(specs):
 )
 def test_the_published_cases(specs, name, analysis, lost):
     assert load(specs / f"{name}.yaml").evaluate()[analysis]["lost_performance"] == pytest.approx(lost, rel=1e-14)
+
+
+def test_sympy_is_not_asked_for_a_power_that_it_would_never_finish():
+    u, shape = PROGRESS, RECOVERY_SHAPES["exponential"]
+    assert is_searchable(shape * sp.exp(-u / 20))
+    assert is_searchable(u * sp.exp(-u / 10**12))
+    assert not is_searchable(shape * sp.exp(-u / 10**12))
+    assert not is_searchable(2**-u * sp.exp(-u / 10**12))

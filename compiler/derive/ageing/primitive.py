@@ -10,6 +10,7 @@ from resilspec.compiler.budget import attempt
 from resilspec.compiler.derive import random_variables
 from resilspec.compiler.derive.ageing.problem import AGE, STRENGTH, Problem
 from resilspec.compiler.derive.performance.branches import margins
+from resilspec.compiler.derive.performance.integrator import is_searchable
 from resilspec.compiler.nodes import is_computable
 from resilspec.compiler.resolve import families
 
@@ -37,6 +38,8 @@ def primitive(problem: Problem) -> Primitive | None:
         return Primitive(integrand, (AGE * integrand,), "The strength does not change, so the integrand is constant.")
     slope = level.diff(AGE)
     if family in ("uniform", "exponential"):
+        if not is_searchable(integrand):
+            return None
         whole = attempt(lambda: sp.integrate(integrand, AGE, conds="none"), _DIRECT_SECONDS)
         # A primitive through tan or atan may jump, and then its difference is not the integral.
         if whole is None or whole.has(sp.tan, sp.atan) or not is_computable(whole):

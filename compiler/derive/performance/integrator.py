@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -29,6 +30,7 @@ _SEARCH_SECONDS = 2.0
 _WORST_CANCELLATION = 300
 _PROBES = (1e-9, 1e-3, 1e3)
 _SAMPLES = (0.21, 0.53, 0.87)
+_LARGEST_EXACT_POWER = 10**4
 
 
 class Unsolved(sp.Function):
@@ -116,7 +118,7 @@ class Integrator:
             wanted = mpmath.quad(function, [0, *(to_mpmath(b) for _, b, _ in parts or ())])
             return closed if mpmath.almosteq(complex(closed.xreplace(own).evalf(20)), wanted, 1e-9, 0) else None
 
-        if not (parts and self._searching):
+        if not (parts and self._searching and is_searchable(integrand)):
             return None
         with mpmath.workdps(20):
             found = attempt(search, _SEARCH_SECONDS)
@@ -153,6 +155,19 @@ class Integrator:
                     if size > _WORST_CANCELLATION * sum(abs(sum(row)) for row in rows):
                         return True
         return False
+
+
+def is_searchable(integrand: sp.Expr) -> bool:
+    """Whether SymPy can be stopped while it integrates this.
+
+    It clears denominators, and then works out n log(200) as log(200^n) in one step that no time limit can interrupt.
+    """
+    logarithms = [part for part in integrand.atoms(sp.log) if part.is_number]
+    powers = [part for part in integrand.atoms(sp.Pow) if part.base.is_number and not part.exp.is_number]
+    exponents = [part.exp for part in (*integrand.atoms(sp.exp), *powers)]
+    numbers = {number for exponent in exponents for number in exponent.atoms(sp.Rational)}
+    size = math.lcm(*(number.q for number in numbers)) * max([1, *map(abs, numbers)])
+    return not (logarithms or powers) or bool(size <= _LARGEST_EXACT_POWER)
 
 
 def _scaled(weight: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

@@ -10,11 +10,11 @@ import sympy as sp
 
 from resilspec.compiler.derive import checks
 from resilspec.compiler.derive.derivation import Notation, Step, equation
-from resilspec.compiler.derive.evidence import Point
+from resilspec.compiler.derive.evidence import NotApplicable, Point
 from resilspec.compiler.derive.performance.branches import put
 from resilspec.compiler.derive.performance.curve import Curve
 from resilspec.compiler.derive.performance.estimate import Estimate
-from resilspec.compiler.derive.performance.integrator import Mean, Unsolved
+from resilspec.compiler.derive.performance.integrator import Mean, Unsolved, is_searchable
 from resilspec.compiler.derive.performance.moments import Integrated, Moment, WaveMoment
 from resilspec.compiler.derive.performance.reference import METHOD, Scalar
 from resilspec.compiler.nodes import own_symbol
@@ -106,7 +106,7 @@ def mean_steps(means: Iterable[Mean]) -> Iterator[Step]:
             tuple(equation(_over_progress(mean.integrand), mean.found.formula) for mean in shown),
             checks.proof(
                 "SymPy integrates each left side afresh, and the difference reduces to 0",
-                lambda step: [stated.lhs.doit() - stated.rhs for stated in step.equations],
+                _integrated_afresh,
                 checks.sampled(METHOD, _integrated_sides, _DIGITS, most=4),
                 seconds=1.0 if used else 2.0,
             ),
@@ -133,6 +133,13 @@ def _left_over(mean: Mean, name: sp.Symbol) -> list[sp.Basic]:
     # Under an integral sign, SymPy would multiply the cases out into all their combinations.
     integrand = sp.Function(name.name.replace("J", "f"))(PROGRESS)
     return [equation(name, _over_progress(integrand)), equation(integrand, mean.integrand)]
+
+
+def _integrated_afresh(step: Step) -> Iterator[sp.Expr]:
+    for stated in step.equations:
+        if not is_searchable(stated.lhs.function):
+            raise NotApplicable
+        yield stated.lhs.doit() - stated.rhs
 
 
 def _integrated_sides(step: Step, point: Point) -> Iterator[tuple[Any, Any]]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from resilspec.runtime.kernels import Floats, Inlined
-from resilspec.runtime.reservoirs.inflows import machine_code
+from resilspec.runtime.rrv.paths import machine_code
 
 LEVELS = ("release", "spill", "storage", "available")
 """The rows that a loop fills."""

@@ -3,33 +3,20 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from resilspec.runtime.distributions import Distribution, Lognormal
 from resilspec.runtime.kernels import Floats, kernel
 from resilspec.runtime.rrv.chain import Chain
+from resilspec.runtime.rrv.paths import Draw, autoregression, walk
 from resilspec.runtime.session import generator
 from resilspec.runtime.special import normal_cdf
 
-Draw: TypeAlias = Callable[[int], Floats]
-"""Gives the next so many steps, which are whole years. The values do not depend on how they are asked for."""
-
 _HIGHEST_SCORE = 4.75
 """One inflow in a million lies above the last class, and joins it."""
-
-
-@cache
-def machine_code(loop: Callable[..., Any], is_compiled: bool) -> Callable[..., Any]:
-    if not is_compiled:
-        return loop
-    from resilspec.runtime.jit.compile import compiled
-
-    return compiled(loop)
 
 
 def _random(name: str) -> np.random.Generator:
@@ -56,20 +43,7 @@ class Scores:
     """Of each season's score with the one before."""
 
     def draw(self, is_compiled: bool) -> Draw:
-        random, recur = _random(self.name), machine_code(_autoregression, is_compiled)
-        memory = np.array(self.correlations)
-        noise, last = np.sqrt((1 - memory) * (1 + memory)), random.standard_normal()
-
-        def next_steps(size: int) -> Floats:
-            nonlocal last
-            values = random.standard_normal(size)
-            if memory.any():
-                last = recur(values, memory, noise, last)
-            for season, law in enumerate(self.laws):
-                values[season :: memory.size] = law.from_score(values[season :: memory.size])
-            return values
-
-        return next_steps
+        return autoregression(self.laws, self.correlations, _random(self.name), is_compiled)
 
     def class_counts(self, factors: Floats, spacing: float) -> Floats:
         """How many classes each season needs. `factors` turn its values into volumes."""
@@ -97,15 +71,6 @@ class Scores:
         return found
 
 
-def _autoregression(values: Floats, memory: Floats, noise: Floats, last: float) -> float:
-    season = 0
-    for i in range(values.size):
-        last = memory[season] * last + noise[season] * values[i]
-        values[i] = last
-        season = 0 if season + 1 == memory.size else season + 1
-    return last
-
-
 @dataclass(frozen=True, eq=False)
 class States:
     """A Markov chain."""
@@ -116,18 +81,7 @@ class States:
     stationary: Floats
 
     def draw(self, is_compiled: bool) -> Draw:
-        random, walk = _random(self.name), machine_code(_walk, is_compiled)
-        bounds = np.cumsum(self.transitions, axis=1)
-        bounds /= bounds[:, -1:]
-        state = int(random.choice(self.values.size, p=self.stationary / self.stationary.sum()))
-
-        def next_steps(size: int) -> Floats:
-            nonlocal state
-            values = random.random(size)
-            state = walk(values, bounds, self.values, state)
-            return values
-
-        return next_steps
+        return walk(self.values, self.transitions, self.stationary, _random(self.name), is_compiled)
 
     def class_counts(self, factors: Floats, spacing: float) -> Floats:
         return np.full(factors.size, float(self.values.size))
@@ -136,16 +90,6 @@ class States:
         """The states are classes already."""
         order = np.argsort(self.values)
         return [Classes(self.values[order] * factor, self.transitions[np.ix_(order, order)]) for factor in factors]
-
-
-def _walk(uniforms: Floats, bounds: Floats, values: Floats, state: int) -> int:
-    for i in range(uniforms.size):
-        following = 0
-        while bounds[state, following] <= uniforms[i]:
-            following += 1
-        state = following
-        uniforms[i] = values[state]
-    return state
 
 
 Process: TypeAlias = Scores | States

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from bisect import bisect_right
 from collections.abc import Iterator
-from itertools import accumulate
 
 import numpy as np
 
@@ -13,7 +11,7 @@ from resilspec.runtime.kernels import Floats, kernel
 from resilspec.runtime.probability.joint import Joint
 from resilspec.runtime.rrv.chain import Chain
 from resilspec.runtime.rrv.criterion import Criterion
-from resilspec.runtime.rrv.nystrom import Stepper
+from resilspec.runtime.rrv.paths import autoregression, walk
 from resilspec.runtime.rrv.scan import Scan, Tally
 from resilspec.runtime.session import generator, warn
 
@@ -34,31 +32,15 @@ def batches(sources: tuple[Source, ...]) -> Iterator[Columns]:
 
 
 def _stream(source: Source, random: np.random.Generator) -> Iterator[Columns]:
+    if isinstance(source, Joint):
+        while True:
+            yield source.from_scores(random.standard_normal((len(source.marginals), BATCH_STEPS)))
     if isinstance(source, Chain):
-        return _walk(source, random)
-    return _draws(source, random) if isinstance(source, Joint) else _autoregression(*source, random)
-
-
-def _draws(joint: Joint, random: np.random.Generator) -> Iterator[Columns]:
+        draw = walk(source.columns[0], source.transitions, source.law, random, is_compiled=False)
+    else:
+        draw = autoregression(source[:1], source[1:], random, is_compiled=False)
     while True:
-        yield joint.from_scores(random.standard_normal((len(joint.marginals), BATCH_STEPS)))
-
-
-def _walk(chain: Chain, random: np.random.Generator) -> Iterator[Columns]:
-    bounds = chain.transitions.cumsum(axis=1)[:, :-1].tolist()
-    path = [int(random.choice(chain.law.size, p=chain.law))]
-    while True:
-        draws = random.random(BATCH_STEPS).tolist()
-        path = list(accumulate(draws, lambda state, draw: bisect_right(bounds[state], draw), initial=path[-1]))
-        yield (chain.columns[0][path[1:]],)
-
-
-def _autoregression(law: Distribution, correlation: float, random: np.random.Generator) -> Iterator[Columns]:
-    path, r = [random.standard_normal()], float(correlation)
-    while True:
-        shocks = (Stepper(r).spread * random.standard_normal(BATCH_STEPS)).tolist()
-        path = list(accumulate(shocks, lambda score, shock: r * score + shock, initial=path[-1]))
-        yield (law.from_score(np.array(path[1:])),)
+        yield (draw(BATCH_STEPS),)
 
 
 @kernel

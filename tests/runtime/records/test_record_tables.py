@@ -3,6 +3,7 @@ import gzip
 import random
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import pytest
@@ -185,6 +186,26 @@ def test_workbook(reading, fault):
     assert reading(twice, sheet="1").times == DAYS
     assert "data.csv:3:2: 'x'" in fault(twice, sheet="b")
     assert "data.csv:6:4: 'Oops'" in fault(workbook({"A": [["Oops" if c == "Ice" else c for c in r] for r in table]}))
+
+
+def test_open_document_workbook(reading):
+    text = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'.format
+    date = '<table:table-cell office:value-type="date" office:date-value="{}"/>'.format
+    number = '<table:table-cell office:value-type="float" office:value="{}"/>'.format
+    cells = [number(1 / 3), number(2), text("Ice"), number(1200)]
+    rows = [text("date") + text("flow"), *(date(day) + cell for day, cell in zip(DAYS, cells, strict=True))]
+    table = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+
+    def write(path):
+        with zipfile.ZipFile(path, "w") as book:
+            book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+            book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+            book.writestr(
+                "content.xml", f'<office:body><table:table table:name="A">{table}</table:table></office:body>'
+            )
+
+    found = reading(write)
+    assert (found.values, found.times) == ([1 / 3, 2, None, 1200], DAYS)
 
 
 def test_parquet(reading):

@@ -304,3 +304,23 @@ def test_refusals(refusal, text, cause):
     message = refusal(text)
     assert cause in message
     assert "spec.yaml:" in message
+
+
+@pytest.mark.parametrize("supply", [8, 22])
+def test_normal_supply_and_demand_are_one_normal_variable(model_of, supply):
+    found = model_of("""
+        parameters: {usual: 8, share: 0.9}
+        distributions:
+          supply: {normal: {mean: usual, sd: 2}}
+          demand: {normal: {mean: 5, sd: 1}}
+        correlations: [[supply, demand, -0.5]]
+        failure_sets: {short: share * supply < demand}
+        severity_maps: {deficit: demand - share * supply}
+        analyses:
+          a: {kind: rrv, failure_set: short, severity: deficit}
+    """).evaluate(usual=supply)["a"]
+    mean, sd = 5 - 0.9 * supply, mpmath.sqrt(1.8**2 + 1 + 1.8)
+    p = mpmath.ncdf(mean / sd)
+    assert found["failure_probability"] == pytest.approx(float(p), rel=1e-12, abs=0)
+    assert found["resiliency"] == pytest.approx(float(1 - p), rel=1e-12)
+    assert found["mean_severity"] == pytest.approx(float(mean * p + sd * mpmath.npdf(mean / sd)), rel=1e-8, abs=0)

@@ -12,7 +12,7 @@ import sympy as sp
 from resilspec.compiler.derive import checks
 from resilspec.compiler.derive.derivation import Derivation, Output, Paper, Step, equation
 from resilspec.compiler.derive.evidence import Point, Reference
-from resilspec.compiler.derive.rrv import counted
+from resilspec.compiler.derive.rrv import counted, normal_sum
 from resilspec.compiler.derive.rrv.question import Question
 from resilspec.compiler.derive.rrv.recount import recount
 from resilspec.compiler.nodes import body, call, field, own_symbol
@@ -27,6 +27,8 @@ from resilspec.runtime.rrv.criterion import criterion
 
 
 def derive(scope: Scope, question: Question) -> Derivation:
+    if exact := normal_sum.derive(scope, question):
+        return exact
     draws = {s: source for s, source in question.sources.items() if isinstance(source, Distribution)}
     processes = {s: source for s, source in question.sources.items() if s not in draws}
     sources = [p.node if isinstance(p, Markov) else sp.Tuple(p.law.node, p.correlation) for p in processes.values()]

@@ -31,7 +31,7 @@ def compiled(loop: F) -> F:
     """
     key = _fingerprint(loop)
     if key not in _dispatchers:
-        dispatcher = numba.njit(nogil=True, error_model="numpy")(_rebound(loop))
+        dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(_rebound(loop))
         use_store(dispatcher, key)
         _dispatchers[key] = dispatcher
     result: F = _dispatchers[key]
@@ -45,7 +45,7 @@ def translated(value: Any) -> Any:
     if isinstance(value, Inlined):
         return _intrinsic_of(value.function)
     if isinstance(value, python_types.FunctionType):
-        return numba.njit(error_model="numpy", forceinline=True)(_rebound(value))
+        return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(_rebound(value))
     return value
 
 

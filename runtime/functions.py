@@ -149,21 +149,15 @@ class Function:
         used = np.broadcast_shapes(*(a.shape for name, a in arguments.items() if name in self.defaults))
         if not (self.fused and is_large(int(np.prod(used)), LARGE_CALL)):
             return _shaped(self.raw(arguments), shape)
-        if self.keys:
-            return {key: self._run_fused(arguments, used, shape, key) for key in self.keys}
-        return self._run_fused(arguments, used, shape, None)
-
-    def _run_fused(
-        self, arguments: dict[str, Floats], used: tuple[int, ...], shape: tuple[int, ...], key: str | None
-    ) -> Any:
         from resilspec.runtime.jit.fused import run_fused
 
-        result, doubtful = run_fused(self.body, key, self._ordered(arguments), used)
+        results, doubtful = run_fused(self.body, self.keys, self._ordered(arguments), used)
         if doubtful:
             # The loop marks bad arguments with NaN, and leaves it to NumPy to say what is wrong.
-            marked = np.isnan(result)
+            marked = np.logical_or.reduce([np.isnan(result) for result in results])
             self.raw({n: np.broadcast_to(a, used)[marked] for n, a in arguments.items() if n in self.defaults})
-        return result if shape and used == shape else _shaped(result, shape)
+        results = [result if shape and used == shape else _shaped(result, shape) for result in results]
+        return dict(zip(self.keys, results, strict=True)) if self.keys else results[0]
 
 
 def _interval_starts(ends: Floats) -> Floats:

@@ -45,7 +45,9 @@ def translated(value: Any) -> Any:
     if isinstance(value, Inlined):
         return _intrinsic_of(value.function)
     if isinstance(value, python_types.FunctionType):
-        return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(_rebound(value))
+        return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(
+            _rebound(value)
+        )
     return value
 
 

@@ -10,6 +10,7 @@ from numba import types
 from resilspec.runtime.jit.compile import compiled
 from resilspec.runtime.jit.threads import in_threads
 from resilspec.runtime.kernels import Floats, Inlined, row
+from resilspec.runtime.machine import put_row
 
 _BLOCK = 65_536
 # In a mask of the arguments: left to the function's own default, one for all points, or one for each.
@@ -17,43 +18,41 @@ _ABSENT, _CONSTANT, _VARYING = range(3)
 
 
 @lru_cache(maxsize=256)
-def fused_loop(body: Callable[..., Any], key: str | None, roles: tuple[int, ...]) -> Any:
+def fused_loop(body: Callable[..., Any], keys: tuple[str, ...], roles: tuple[int, ...]) -> Any:
     def in_order(*values: Any) -> Any:
         count = roles.count(_VARYING)
         sources = {_VARYING: iter(values[:count]), _CONSTANT: iter(values[count:])}
         value = body(*(None if role == _ABSENT else next(sources[role]) for role in roles))
-        return value if key is None else value[key]
+        return tuple(value[key] for key in keys) if keys else (value,)
 
-    in_order.__dict__["compiled_type"] = types.float64
+    in_order.__dict__["compiled_type"] = types.UniTuple(types.float64, len(keys) or 1)
     value_at = Inlined(in_order)
 
-    def loop(out: Floats, columns: tuple[Floats, ...], constants: tuple[float, ...]) -> bool:
+    def loop(outs: tuple[Floats, ...], columns: tuple[Floats, ...], constants: tuple[float, ...]) -> bool:
         doubtful = False
-        for i in range(out.size):
-            value = value_at(row(columns, i), constants)
-            out[i] = value
-            doubtful |= value != value
+        for i in range(outs[0].size):
+            doubtful |= put_row(outs, i, value_at(row(columns, i), constants))
         return doubtful
 
     return compiled(loop)
 
 
 def run_fused(
-    body: Callable[..., Any], key: str | None, arguments: Sequence[Any], shape: tuple[int, ...]
-) -> tuple[Floats, bool]:
-    """The values, and whether any is NaN, which is how the loop marks an argument that breaks a rule."""
+    body: Callable[..., Any], keys: tuple[str, ...], arguments: Sequence[Any], shape: tuple[int, ...]
+) -> tuple[list[Floats], bool]:
+    """The values, for each key if there are keys; and whether any is NaN, which is how a broken rule is marked."""
     roles = tuple(_ABSENT if a is None else _VARYING if np.ndim(a) else _CONSTANT for a in arguments)
     constants = tuple(float(a) for a, role in zip(arguments, roles, strict=True) if role == _CONSTANT)
     columns = [_flat(a, shape) for a, role in zip(arguments, roles, strict=True) if role == _VARYING]
-    loop = fused_loop(body, key, roles)
-    out = np.empty(shape)
-    flat = out.reshape(-1)
+    loop = fused_loop(body, keys, roles)
+    outs = [np.empty(shape) for _ in range(len(keys) or 1)]
+    flats = [out.reshape(-1) for out in outs]
 
     def run(start: int) -> bool:
         block = slice(start, start + _BLOCK)
-        return bool(loop(flat[block], tuple(column[block] for column in columns), constants))
+        return bool(loop(tuple(flat[block] for flat in flats), tuple(column[block] for column in columns), constants))
 
-    return out, any(in_threads(run, range(0, flat.size, _BLOCK)))
+    return outs, any(in_threads(run, range(0, outs[0].size, _BLOCK)))
 
 
 def _flat(array: Floats, shape: tuple[int, ...]) -> Floats:

@@ -14,7 +14,7 @@ _FOR_READING, _KEEP_CLOSE, _DATA = 0, 3, 1
 
 
 def _addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> Iterator[Any]:
-    columns, index = signature.args
+    columns, index = signature.args[:2]
     position = context.cast(builder, arguments[1], index, types.intp)
     for value, column in zip(cgutils.unpack_tuple(builder, arguments[0], len(columns)), columns, strict=True):
         array = context.make_array(column)(context, builder, value)
@@ -29,6 +29,17 @@ def _row(typing_context: Any, columns: Any, index: Any) -> Any:
         return context.make_tuple(builder, kind, elements)
 
     return kind(columns, index), generate
+
+
+def _put_row(typing_context: Any, columns: Any, index: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        has_nan, elements = cgutils.false_bit, cgutils.unpack_tuple(builder, arguments[2], len(values))
+        for address, element in zip(_addresses(context, builder, signature, arguments), elements, strict=True):
+            builder.store(element, address)
+            has_nan = builder.or_(has_nan, builder.fcmp_unordered("!=", element, element))
+        return has_nan
+
+    return types.boolean(columns, index, values), generate
 
 
 def _prefetch(typing_context: Any, columns: Any, index: Any) -> Any:
@@ -52,6 +63,7 @@ def _lowest_bit(typing_context: Any, word: Any) -> Any:
 
 INSTRUCTIONS: dict[Any, Any] = {
     kernels.row: intrinsic(_row),
+    machine.put_row: intrinsic(_put_row),
     machine.prefetch: intrinsic(_prefetch),
     machine.lowest_bit: intrinsic(_lowest_bit),
 }

@@ -84,7 +84,7 @@ def test_a_fault_on_the_large_path_alone_is_named(monkeypatch, write_spec, comma
     from resilspec.runtime.jit import fused
 
     run = fused.run_fused
-    monkeypatch.setattr(fused, "run_fused", lambda *arguments: (run(*arguments)[0] * (1 + 1e-10), False))
+    monkeypatch.setattr(fused, "run_fused", lambda *arguments: ([x * (1 + 1e-10) for x in run(*arguments)[0]], False))
     ran = command("audit", write_spec(SPEC))
     assert (ran.status, "the large path gives" in ran.err, "the small path" in ran.err) == (1, True, False)
 

@@ -30,7 +30,7 @@ def on_both_paths(kernel, times, rates):
 
     with np.errstate(all="ignore"):
         columns = [np.asarray(column, dtype=float) for column in (*times, *rates.T)]
-        return body(*columns), run_fused(body, None, columns, columns[0].shape)[0]
+        return body(*columns), run_fused(body, (), columns, columns[0].shape)[0][0]
 
 
 def hard_rates(n, count=12):

@@ -29,11 +29,11 @@ def everything(x):
     }
 
 
-@pytest.mark.parametrize("key", ["exp", "expm1", "logs", "powers", "cases", "normal"])
-def test_a_traced_function_matches_numpy(key):
+def test_traced_functions_match_numpy():
     with np.errstate(all="ignore"):
-        wanted = everything(X)[key]
-    np.testing.assert_allclose(run_fused(everything, key, [X], X.shape)[0], wanted, rtol=2e-15, atol=1e-322)
+        wanted = everything(X)
+    for key, found in zip(wanted, run_fused(everything, tuple(wanted), [X], X.shape)[0], strict=True):
+        np.testing.assert_allclose(found, wanted[key], rtol=2e-15, atol=1e-322, err_msg=key)
 
 
 def test_threads_and_position_do_not_change_a_bit(specs):
@@ -52,7 +52,7 @@ def test_the_chain_loop_is_vectorised(specs, monkeypatch):
     monkeypatch.setattr(jit, "_dispatchers", {})
     function = load(specs / "flood_repair.yaml").function("recovery.probability")
     function(t=np.ones(40_000))
-    loop = fused_loop(function.body, None, (2, 1, 1, 1, 1))
+    loop = fused_loop(function.body, (), (2, 1, 1, 1, 1))
     listing = loop.inspect_asm(loop.signatures[0])
     assert len(re.findall(r"\bv?(?:fn?madd\d+|mul)pd\b|\bfml[as]\b.*\.2d|\bfmla\.2d", listing)) > 100
 

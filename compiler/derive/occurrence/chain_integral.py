@@ -10,7 +10,7 @@ import mpmath
 from resilspec.compiler.derive.exponentials import Exponentials
 
 METHOD = "the defining integral, carried out term by term in exact fractions"
-_BISECTIONS = 62
+_BISECTIONS = 50
 _WIDEST_SEARCH = 60
 
 

@@ -9,6 +9,8 @@ EXPRESSION_LENGTH = 10_000
 EXPRESSION_DEPTH = 50
 EXPRESSION_SIZE = 20_000
 """Operations in an expression, with the named expressions in it written out."""
+CASES_COMPARED = 6
+"""Conditional values within one comparison that is itself the condition of another."""
 NUMBER_DIGITS = 100
 LARGEST_EXPONENT = 300
 """A number other than 0 lies between 10 to the minus this and 10 to this."""

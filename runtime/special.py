@@ -35,6 +35,24 @@ def equal(left: Number, right: Number) -> Number:
     return at_most(left, right) & at_most(right, left)
 
 
+@elementwise
+def difference(left: Number, right: Number) -> Number:
+    """left - right, and 0 where they are equal in exact decimals."""
+    return np.where(equal(left, right), 0.0, left - right)
+
+
+@elementwise
+def if_positive(test: Number, value: Number) -> Number:
+    """The value where the test is above 0, and otherwise undefined."""
+    return np.where(test > 0, value, np.nan)
+
+
+@elementwise
+def one_minus_power(x: Number, n: Number) -> Number:
+    """1 - (1 + x)^n, with all its digits for a small x."""
+    return np.where(x > -0.5, -np.expm1(n * np.log1p(x)), 1 - (1 + x) ** n)
+
+
 def _from_libm(name: str, x: Number) -> Number:
     if trace := tracer(x):
         return trace.libm(name, x)

@@ -102,7 +102,8 @@ class Module:
         rules: Sequence[Rule] | None = None,
     ) -> str:
         """Adds a function of the parameters, which enforces the rules on those that it uses."""
-        values = {k: stabilised(v) for k, v in (value.items() if isinstance(value, Mapping) else [(None, value)])}
+        given = value if isinstance(value, Mapping) else {None: value}
+        values = dict(zip(given, stabilised(sp.Tuple(*given.values())).args, strict=True))  # They share much.
         wanted = {s for v in values.values() for s in v.free_symbols}.union(*map(_symbols, rules or ()))
         needed = self._closure(wanted)
         along = [s for s in (axis.symbol, axis.start) if s == axis.symbol or s in wanted] if axis else []

@@ -3,7 +3,9 @@
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
-from resilspec.compiler.nodes import NormalCdf
+from resilspec.compiler.nodes import NormalCdf, call
+from resilspec.compiler.relations import balanced
+from resilspec.runtime import special
 
 _ONE_MINUS = {
     sp.exp: lambda x: -expm1(x, evaluate=False),
@@ -17,9 +19,7 @@ def _one_minus(factor: sp.Expr) -> sp.Expr | None:
     if type(factor) in _ONE_MINUS:
         return _ONE_MINUS[type(factor)](factor.args[0])
     if factor.is_Pow and factor.base.is_Add and factor.base.as_coeff_Add()[0] == 1:
-        x = factor.base - 1
-        near_one = -expm1(factor.exp * log1p(x, evaluate=False), evaluate=False)
-        return sp.Piecewise((near_one, x > -sp.S.Half), (1 - factor, True), evaluate=False)
+        return call(special.one_minus_power, factor.base - 1, factor.exp)
     return None
 
 
@@ -41,8 +41,8 @@ def snapped(value: sp.Expr) -> sp.Expr:
     """A difference that is 0 in exact decimals, such as 1 - 0.9 - 0.1, is 0 and not a speck of either sign."""
     if value.is_Mul:
         return sp.Mul(*map(snapped, value.args))
-    if value.is_Add and any(term.could_extract_minus_sign() for term in value.args):
-        return sp.Piecewise((0, sp.Eq(value, 0, evaluate=False)), (value, True), evaluate=False)
+    if value.is_Add and {term.could_extract_minus_sign() for term in value.args} == {True, False}:
+        return call(special.difference, *balanced(sp.Eq(value, 0, evaluate=False)))
     return value
 
 

@@ -113,6 +113,10 @@ class Builder:
 
     def _if(self, tree: Tree, parts: list[Quantity]) -> Quantity:
         condition = parts[1]
+        # SymPy writes out every combination of the cases within a comparison.
+        if any(len(part.atoms(sp.Piecewise)) > limits.CASES_COMPARED for part in condition.expr.atoms(sp.Rel)):
+            cause = f"a comparison after 'if' may hold {limits.CASES_COMPARED} other 'if's at most"
+            raise InputError(tree.parts[1].at, cause)
         value = self._aligned(tree.parts[::2], parts[::2], lambda a, b: sp.Piecewise((a, condition.expr), (b, True)))
         # A constant that depends on a series only through a condition may still take a unit.
         return replace(value, size=value.size + condition.size * (1 + 4 * condition.expr.count(sp.Piecewise)) ** 2)

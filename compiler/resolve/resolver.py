@@ -19,6 +19,8 @@ from resilspec.compiler.schema.base import Entry
 from resilspec.compiler.schema.spec import Spec
 from resilspec.runtime.errors import InputError, Place, Problem, suggestion
 
+_MOST_SUGGESTIONS = 30
+
 
 class Resolver:
     def __init__(self, spec: Spec) -> None:
@@ -156,7 +158,11 @@ class Resolver:
     def _unknown(self, name: str, at: Place, known: Collection[str], where: str = "") -> Exception:
         if self.spec.lost_sections:
             return Reported()
-        return InputError(at, f"'{name}' is not declared{where}{suggestion(name, known)}")
+        return InputError(at, f"'{name}' is not declared{where}{self._suggestion(name, known)}")
+
+    def _suggestion(self, name: str, known: Collection[str]) -> str:
+        """Each is a search through all the names, so only the first errors get one."""
+        return suggestion(name, known) if len(self.problems) < _MOST_SUGGESTIONS else ""
 
 
 def _handler(entry: Entry) -> Callable[..., Any]:

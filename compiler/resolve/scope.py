@@ -225,7 +225,7 @@ class Scope(Resolver):
                 return Quantity(sp.pi)
             if written in ("t", "u"):
                 raise InputError(tree.at, f"'{written}' is not declared, and has no meaning of its own in this place")
-            if is_unit(written) and not suggestion(written, self.spec.declarations):
+            if is_unit(written) and not self._suggestion(written, self.spec.declarations):
                 raise InputError(
                     tree.at, f"'{written}' is not declared; as a unit it must follow a number: 1 {written}"
                 )

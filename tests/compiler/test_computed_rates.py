@@ -61,3 +61,25 @@ def test_the_audit_allows_for_digits_lost_in_the_users_own_subtraction(of, write
 def test_a_ragged_list_is_refused(model_of):
     with pytest.raises(InputError, match="array of numbers"):
         model_of(spec("p: 0.5", probability="p")).evaluate(p=[[0.1], [0.1, 0.2]])
+
+
+def test_many_conditional_values_do_not_multiply_out(model_of):
+    names = [f"e{i}" for i in range(12)]
+    events = ", ".join(f"{name}: {{rate: 1 if k > -{i} else 2}}" for i, name in enumerate(names))
+    model = model_of(f"""
+        time_unit: h
+        parameters: {{k: 3}}
+        events: {{{events}}}
+        gates: {{vote: {{at_least: k, of: [{", ".join(names[:9])}]}}}}
+        event_chains: {{chain: {{clocks: sequential, events: [{", ".join(names)}]}}}}
+        analyses:
+          v: {{kind: occurrence, of: vote, times: 1}}
+          c: {{kind: occurrence, of: chain, times: 1}}
+    """)
+    assert model.function("v.recovery_rate")(k=1) == pytest.approx(9 / float(mpmath.expm1(9)))
+    assert model.function("c.most_likely_time")() == pytest.approx(11)
+
+
+def test_too_many_cases_in_a_condition_are_refused(refusal):
+    count = " + ".join(f"(1 if x > {i} else 0)" for i in range(12))
+    assert "6 other 'if's at most" in refusal(spec("x: 1", f"1 if {count} > 3 else 2"))

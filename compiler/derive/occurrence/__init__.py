@@ -88,7 +88,8 @@ def _recovery_rate(timing: Timing) -> Measure:
         return rate / reached if reached else None
 
     # A factor common to both would cancel, though the ratio is undefined where it is 0.
-    value = sp.Piecewise((density.value / probability.value, probability.value > 0), (sp.nan, True))
+    ratio = density.value / probability.value if probability.value != 0 else sp.nan
+    value = call(special.if_positive, probability.value, ratio)
     return Measure(value, lambda: density.closed_form() / probability.closed_form(), reference, "density / probability")
 
 

@@ -18,7 +18,7 @@ from resilspec.compiler.derive.occurrence.timing import Measure, Timing, as_give
 from resilspec.compiler.nodes import call
 from resilspec.compiler.resolve.events import Chain, Event, Threat, rate_of
 from resilspec.compiler.resolve.scope import Scope
-from resilspec.runtime import chains
+from resilspec.runtime import chains, special
 from resilspec.runtime.chains.table import LONGEST
 
 _SUM = (
@@ -97,7 +97,7 @@ class _Clocks:
 
     def time(self, measure: str, *arguments: sp.Expr) -> sp.Expr:
         found = self._kernel(measure, *arguments) if self.rates else sp.nan
-        return sp.Piecewise((found, self.weight > 0), (sp.nan, True))
+        return found if self.weight == 1 else call(special.if_positive, self.weight, found)
 
     def eventual(self) -> sp.Expr:
         if any(rate == 0 for rate in self.rates):

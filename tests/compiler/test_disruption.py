@@ -234,3 +234,14 @@ def test_a_shape_is_checked_again_for_other_parameters(model_of):
         model.evaluate(k=2)
     with pytest.warns(ModelWarning, match="taken as a jump"):
         assert model.evaluate(k=0.5)["event"]["recovery_ratio"] == 0.25
+
+
+def test_the_loss_of_a_series_in_percent_is_in_percent(model_of):
+    found = model_of("""
+        time_unit: day
+        series:
+          served: {values: [20, 50, 90], unit: "%"}
+        analyses:
+          a: {kind: disruption, performance: served, incident_time: 0}
+    """).evaluate()["a"]
+    assert (found["lost_performance"], found["robustness"]) == pytest.approx((65 + 30, 0.2))

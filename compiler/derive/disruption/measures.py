@@ -114,7 +114,9 @@ def derivation(title: str, course: Course, integrator: Integrator) -> Derivation
     mean = (failure.kept + recovery.kept) / (failure.full + recovery.full)
     resilience = Estimate.total([Estimate.exact(incident), *weighted]) / Estimate.exact(incident + length)
     rapidity = Estimate.exact(course.regained) / Estimate.exact(recovery.duration)
-    area = integrator.scope.units.simplified(Quantity(sp.S.One, course.unit * course.time))
+    area = Quantity(sp.S.One, course.unit * course.time)
+    if course.unit.dimension:  # A series in percent keeps its unit.
+        area = integrator.scope.units.simplified(area)
     measures = {
         "resilience": ("Resilience", resilience.where(_is_positive(incident + length), _UNDEFINED), ONE),
         "failure_ratio": ("Performance over the baseline during the failure", ratios[0], ONE),

@@ -51,7 +51,7 @@ class Rule:
     def _broken(self, holds: Number, shown: tuple[Number, ...]) -> str:
         holds, *values = np.broadcast_arrays(holds, *shown)
         first = int(np.argmin(holds))
-        return filled(self.message, [f"{value.flat[first]:.15g}" for value in values])
+        return filled(self.message, [f"{value.flat[first]:.12g}" for value in values])
 
 
 def filled(message: str, values: list[str]) -> str:

@@ -36,6 +36,7 @@ class Tree:
     """What follows the attribute: keys as in `.D1`, and indices as in `[0]`."""
     number: Fraction = Fraction(0)
     unit: Unit = ONE
+    is_percentage: bool = False
 
 
 @dataclass(frozen=True)
@@ -213,7 +214,8 @@ class _Parser:
         if len(digits) > limits.NUMBER_DIGITS or len(exponent) > 6 or abs(int(exponent or 0)) > 999:
             cause = f"a number may have {limits.NUMBER_DIGITS} digits, and an exponent up to {limits.LARGEST_EXPONENT}"
             raise InputError(at, cause)
-        number = Fraction(written) / (100 if self.take("%") else 1)
+        is_percentage = bool(self.take("%"))
+        number = Fraction(written) / (100 if is_percentage else 1)
         token, after = self.peek(), self.peek(1)
         if token.kind == "name" and token.text not in KEYWORDS:
             if token.text in self._declared and not is_unit(token.text):
@@ -228,7 +230,7 @@ class _Parser:
                 raise InputError(at, cause)
             self._next()
             return Tree("number", at, number=number, unit=self.unit(ONE / self._unit_power()))
-        return Tree("number", at, number=number)
+        return Tree("number", at, number=number, is_percentage=is_percentage)
 
     def unit(self, start: Unit | None) -> Unit:
         unit = self._unit_power() if start is None else start

@@ -117,7 +117,10 @@ def evaluated(expression: sp.Basic, values: Mapping[sp.Symbol, Any], is_brief: b
             return part.xreplace({s: visit(s) for s in part.free_symbols})
         arguments = [visit(argument) for argument in part.args]
         if part.is_Pow:
-            return power(*arguments)
+            base, exponent = arguments
+            if not (is_brief or base.is_number) and exponent.is_number and exponent.is_real and abs(exponent) > 1000:
+                return base ** exponent.evalf(_DIGITS + 20)  # Exactly, SymPy would work out the base's factor.
+            return power(base, exponent)
         if isinstance(part, sp.exp):
             return exp(*arguments)
         try:

@@ -69,7 +69,8 @@ class Builder:
             self.units.time_unit(tree.at)
         if 0 < tree.number * 10**limits.LARGEST_EXPONENT < 1:
             raise InputError(tree.at, f"this number is smaller than the limit of 1e-{limits.LARGEST_EXPONENT}")
-        return self.units.simplified(Quantity.of(sp.Rational(tree.number), tree.unit))
+        number = self.units.simplified(Quantity.of(sp.Rational(tree.number), tree.unit))
+        return replace(number, is_percentage=tree.is_percentage)
 
     def _name(self, tree: Tree, parts: list[Quantity]) -> Quantity:
         return self.lookup(tree)
@@ -158,7 +159,7 @@ def _greatest(*terms: sp.Expr) -> sp.Expr:
 
 
 def _pure(quantity: Quantity) -> Quantity:
-    return replace(quantity, unit=ONE, bare=True, mixed=False, loose_time=False)
+    return replace(quantity, unit=ONE, bare=True, mixed=False, loose_time=False, is_percentage=False)
 
 
 def _check_call(tree: Tree) -> None:

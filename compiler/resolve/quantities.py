@@ -36,6 +36,8 @@ class Quantity:
     """Its terms had several units, so a bare number beside it would be ambiguous."""
     loose_time: bool = False
     """It holds `t`, a bare number of time units, so its dimension in time is whatever is needed."""
+    is_percentage: bool = False
+    """A `%` went into it. Beside a series in percent, 30% is 30 of those, where any other bare 0.3 is 0.3 of them."""
     size: int = 1
 
     @classmethod
@@ -56,8 +58,13 @@ def combined(expr: sp.Basic, unit: Unit, parts: Sequence[Quantity]) -> Quantity:
         rank=leader.rank,
         varies_with=leader.varies_with,
         loose_time=any(part.loose_time for part in parts),
+        is_percentage=any(part.is_percentage for part in parts),
         size=1 + sum(part.size for part in parts),
     )
+
+
+def _bare_factor(quantity: Quantity, unit: Unit) -> sp.Expr:
+    return 1 / unit.size if quantity.is_percentage and not unit.dimension else sp.S.One
 
 
 @dataclass(frozen=True)
@@ -89,7 +96,7 @@ class Units:
     def converted(self, quantity: Quantity, unit: Unit, at: Place, what: str = "this") -> sp.Expr:
         """The number of `unit`s. A bare quantity is read as being in that unit already."""
         if quantity.bare:
-            return quantity.expr
+            return quantity.expr * _bare_factor(quantity, unit)
         factor = self.factor(quantity.unit, unit, quantity.loose_time)
         if factor is None:
             raise InputError(at, f"{what} must be {unit.described()}, but is {quantity.unit.described()}")
@@ -111,7 +118,7 @@ class Units:
             factor = self.factor(term.unit, unit, term.loose_time or leader.loose_time)
             if term.bare:
                 self._check_bare(term, leader, mixed, at)
-                factor = sp.S.One
+                factor = _bare_factor(term, unit)
             elif factor is None:
                 raise InputError(at, f"this is {term.unit.described()}, which cannot go with {unit.described()}")
             changes = {"expr": term.expr * factor, "unit": unit, "loose_time": leader.loose_time}

@@ -56,3 +56,19 @@ def test_every_key_reaches_the_reader(model_of, tmp_path):
 )
 def test_refusals(refusal, entry, words):
     assert words in refusal(spec(f"flow: {entry}"))
+
+
+def test_a_percentage_beside_a_series_in_percent_is_so_many_percent(model_of):
+    results = model_of("""
+        time_unit: day
+        parameters: {least: 30%}
+        series:
+          served: {values: [20, 50%, 90], unit: "%"}
+        failure_sets: {low: served < least}
+        severity_maps: {short: 30% - served}
+        analyses:
+          a: {kind: rrv, failure_set: low, severity: short}
+          b: {kind: disruption, performance: served, incident_time: 0, baseline: 100%}
+    """).evaluate()
+    assert (results["a"]["failure_count"], results["a"]["vulnerability"]) == (1, pytest.approx(10))
+    assert results["b"]["mean_performance"] == pytest.approx((35 + 70) / 200)

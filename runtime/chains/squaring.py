@@ -45,14 +45,14 @@ def increment(start: Number, span: Number, rates: tuple[Number, ...], exits: tup
     return _in_blocks(block, start, span, rates, exits, len(rates) ** 2)
 
 
-def _fixed(*groups: tuple[Number, ...]) -> list[tuple[float, ...]] | None:
+def _fixed(rates: tuple[Number, ...], exits: tuple[Number, ...]) -> tuple[tuple[float, ...], tuple[float, ...]] | None:
     """The rates as plain numbers, if they are the same at every point."""
-    if any(np.ndim(rate) for group in groups for rate in group):
+    if any(np.ndim(rate) for rate in rates):
         return None
-    return [tuple(map(float, group)) for group in groups]
+    return tuple(map(float, rates)), tuple(map(float, exits))
 
 
-def _carried(t: Floats, rates: tuple[float, ...], exits: tuple[float, ...], is_backward: bool = False) -> Floats:
+def _carried(t: Floats, rates: tuple[float, ...], exits: tuple[float, ...], is_backward: bool = False) -> Number:
     """For each time, the chance of each state; or backward, the chance of reaching the end from it.
 
     A time is a remainder and a sum of steps that double, so all times share a few matrices.

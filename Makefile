@@ -10,7 +10,9 @@ $(VENV)/installed: pyproject.toml setup.py
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@
 
+# A study starts many processes, and where Python may not write bytecode each would compile the source again.
 install: $(VENV)/installed
+	$(BIN)/python -m compileall -q $(PARTS)
 
 demo: install
 	$(BIN)/resilspec run specs/study.yaml --out results

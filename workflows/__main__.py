@@ -1,8 +1,6 @@
 """`python -m resilspec.workflows` is the command too."""
 
-import sys
-
-from resilspec.workflows.cli import main
+from resilspec.workflows.cli import start
 
 if __name__ == "__main__":
-    sys.exit(main())
+    start()

@@ -1,11 +1,12 @@
 """The `resilspec` command. A subcommand imports what it needs only when it runs, so that start-up is quick."""
 
 import argparse
+import gc
 import importlib
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from resilspec.runtime.errors import InputError, printable
 
@@ -65,3 +66,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return status
+
+
+def start(run: Callable[[], int] = main) -> None:
+    """Runs as a process of its own. SymPy and Numba make many lasting objects, which are dear to keep collecting."""
+    gc.set_threshold(100_000, 20, 20)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

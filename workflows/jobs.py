@@ -16,6 +16,7 @@ from typing import Any
 
 from resilspec.compiler.compiled import Compiled
 from resilspec.runtime.errors import InputError, printable
+from resilspec.workflows.cli import start
 from resilspec.workflows.experiments.evaluation import FailedPoint, cause_of
 from resilspec.workflows.experiments.layout import Layout
 from resilspec.workflows.experiments.shards import Shards, write_shard
@@ -156,4 +157,4 @@ def main(root: str, stage: str, name: str, key: str, shard: str | None = None) -
 if __name__ == "__main__":
     # Snakemake gives a job one core; and one thread writes a Parquet file the same way every time.
     os.environ.update(NUMBA_NUM_THREADS="1", POLARS_MAX_THREADS="1")
-    sys.exit(main(*sys.argv[1:]))
+    start(lambda: main(*sys.argv[1:]))

@@ -220,6 +220,9 @@ def _costs(reader: _Reader, entry: schema.LifeCycle, only_storms_fail: bool) -> 
     money = measured[0][0] * measured[0][1] if measured else ONE
     if "time" in money.dimension:  # Leave it to the cost at fault to say so.
         money /= time ** money.dimension["time"]
+    timeless = Unit(tuple(part for part in money.powers if unit_named(part[0]).dimension.keys() != {"time"}))
+    if timeless.dimension == money.dimension:  # USD/yr over days is in USD, not USD*day/yr.
+        money = timeless
     return money, {
         key: reader.value(
             text,

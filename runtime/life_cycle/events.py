@@ -14,9 +14,11 @@ FIXED = ("built", "wear", "ceiling", "rebuilt", "nourished", "construction", "ou
 TALLIED = ("lost", "failures", "nourishments", "direct", "discounted_lost", "nourishing")
 """What the loop writes for each life. Losses are in time without performance."""
 
-DONE, TOO_BUSY, NO_SEVERITY = range(3)
+DONE, TOO_BUSY, NO_SEVERITY, NO_VERDICT = range(4)
 END = 1 - 1e-9
 """What falls at the horizon is outside the life, even if rounding puts it a little before."""
+FULL = 2.0**-38
+"""A capacity this close to its nourished value, relatively, is short of it by rounding alone."""
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
@@ -36,6 +38,12 @@ def loss_table(ends: Floats, level: Callable[[Floats], Floats], discount: float)
 
 def lives(damage: Inlined, failure: Inlined, calm: Inlined, course: Inlined) -> Callable[..., int]:
     """The expressions are those of `simulation.Cycle`."""
+
+    def less(capacity: float, taken: float) -> float:
+        """As in decimals, so that ten losses of 0.1 take 1 to exactly 0."""
+        left = capacity - taken
+        decimal = np.rint(left * 1e6) / 1e6
+        return decimal if abs(decimal - left) < 1e-14 * abs(capacity) < 1e-6 else left
 
     def lost_by(since: float, table: Floats, discount: float, constants: Any) -> tuple[float, float]:
         panel = table.shape[1] - 1
@@ -86,10 +94,7 @@ def lives(damage: Inlined, failure: Inlined, calm: Inlined, course: Inlined) -> 
                     direct += paid * np.exp(-discount * now)
                     began, breached, failures = now, False, failures + 1
                 elif (
-                    wanted
-                    and began < 0
-                    and (is_due or every == np.inf)
-                    and capacity < nourished - 1e-14 * abs(capacity)
+                    wanted and began < 0 and (is_due or every == np.inf) and nourished - capacity > FULL * abs(capacity)
                 ):
                     nourishing += price * np.exp(-discount * now)
                     capacity, is_due, nourishments = nourished, False, nourishments + 1
@@ -99,7 +104,7 @@ def lives(damage: Inlined, failure: Inlined, calm: Inlined, course: Inlined) -> 
                     traced += 1
                 until, is_due = min(next_storm, next_care, last), False
                 if began < 0:
-                    reached = min(capacity - wear * (until - now), max(capacity, ceiling))
+                    reached = min(less(capacity, wear * (until - now)), max(capacity, ceiling))
                     if calm((reached, *own), of_calm)[2] != pattern:
                         # As a rule it is the same edge as the last time.
                         if not (
@@ -135,12 +140,15 @@ def lives(damage: Inlined, failure: Inlined, calm: Inlined, course: Inlined) -> 
                         return NO_SEVERITY
                     if paid != 0:
                         direct += paid * np.exp(-discount * now)
-                    breached = failure((present - taken, *own, *strength), of_failure)[0]
+                    left = less(present, taken)
+                    breached, _, has_verdict = failure((left, *own, *strength), of_failure)
+                    if not has_verdict:
+                        return NO_VERDICT
                     # Rebuilding makes damage good, and what is still in the failure set cannot enter it.
                     if began >= 0 and calm((present, *own), of_calm)[0]:
                         breached = False
                     if began < 0 or breached:
-                        capacity = present - taken
+                        capacity = left
                 if began >= 0 and (ends or breached):
                     plain, discounted = lost_by((horizon if ends else now) - began, table, discount, of_course)
                     lost, discounted_lost = lost + plain, discounted_lost + discounted * np.exp(-discount * began)

@@ -45,7 +45,8 @@ class Cycle:
     damage: Expression
     """Of the capacity before a storm, the traits and the intensities: the capacity taken off, and the cost."""
     failure: Expression
-    """Of the capacity after it, the traits and the intensities: whether the asset fails, and the cost."""
+    """Of the capacity after it, the traits and the intensities: whether the asset fails, the cost, and whether
+    the failure set has a value there."""
     calm: Expression
     """Of the capacity and the traits: whether it has failed, whether nourishment is wanted, a number that changes
     when any comparison in those two does, and the cost of nourishing."""
@@ -102,6 +103,9 @@ class Cycle:
             raise InputError(self.place, cause)
         if status == events.NO_SEVERITY:
             raise InputError(self.place, "the severity has no real value in some storms")
+        if status == events.NO_VERDICT:
+            cause = "after some storms the failure set takes the root or the logarithm of a negative number"
+            raise InputError(self.place, f"{cause}: say whether that is failure, as in 'x <= 0 or log(x) < 1'")
         lost, failures, nourishments, direct, discounted_lost, nourishing = tallies
         construction, outage, upkeep = fixed[-3:]
         routine = upkeep * (self.horizon * expm1_ratio(np.float64(-self.discount * self.horizon)))

@@ -9,6 +9,7 @@ import sympy as sp
 
 from resilspec.compiler.budget import attempt
 from resilspec.compiler.nodes import body, call, is_computable, own_symbol
+from resilspec.compiler.relations import answered
 from resilspec.compiler.resolve import correlations
 from resilspec.compiler.resolve.distributions import Distribution
 from resilspec.compiler.resolve.life_cycle import Life
@@ -72,7 +73,7 @@ def cycle(scope: Scope, name: str, life: Life, at: Place) -> sp.Expr:
         variables(life.intensities),
         fixed=body(f"{name}_fixed", traits, [life.fixed[key] for key in events.FIXED]),
         damage=body(f"{name}_damage", in_storm, [sp.Max(0, life.severity, evaluate=False), life.prices["storm"]]),
-        failure=body(f"{name}_failure", in_storm, [life.failure, life.prices["failure"]]),
+        failure=body(f"{name}_failure", in_storm, [life.failure, life.prices["failure"], answered(life.failure)]),
         calm=body(f"{name}_calm", in_calm, [life.calm_failure, life.trigger, pattern, life.prices["nourishment"]]),
         course=body(f"{name}_course", [SINCE], course(life.profile)),
         ends=[sp.S.Zero, *(segment.end for segment in (life.profile.segments if life.profile else ()))],

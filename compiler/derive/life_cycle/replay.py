@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -17,6 +18,7 @@ from resilspec.compiler.derive.life_cycle.cycle import SINCE, course, symbols
 from resilspec.compiler.nodes import spelled_out
 from resilspec.compiler.resolve.life_cycle import Life
 from resilspec.runtime.life_cycle.draws import Draws
+from resilspec.runtime.life_cycle.events import END, FULL
 
 _LOOKS = 61
 _HAIR = 1e-12
@@ -38,14 +40,30 @@ class _State:
     upkeep: float = 0.0
 
 
+def _function(point: Point, variables: list[sp.Symbol], expression: Any) -> Callable[..., Any]:
+    """In plain floats, but for where those raise an error: NumPy then gives NaN or infinity."""
+    stand_ins = {variable: sp.Dummy(real=True) for variable in variables}
+    plain = spelled_out(point.exact(sp.sympify(expression).xreplace(stand_ins)))
+    made = cache(lambda *modules: sp.lambdify(list(stand_ins.values()), plain, modules, docstring_limit=0))
+
+    def function(*values: float) -> Any:
+        with suppress(ArithmeticError, TypeError, ValueError):
+            if not isinstance(found := made("math")(*values), complex):
+                return found
+        with np.errstate(all="ignore"):
+            return np.asarray(made("scipy", "numpy")(*map(np.float64, values))).item()
+
+    return function
+
+
+def _in_decimals(capacity: float, scale: float) -> float:
+    short = round(capacity, 6)
+    return short if abs(short - capacity) < 1e-14 * abs(scale) else capacity
+
+
 class Replay:
     def __init__(self, life: Life, point: Point) -> None:
-        def function(variables: list[sp.Symbol], expression: Any) -> Callable[..., Any]:
-            stand_ins = {variable: sp.Dummy(real=True) for variable in variables}
-            plain = spelled_out(point.exact(sp.sympify(expression).xreplace(stand_ins)))
-            made: Callable[..., Any] = sp.lambdify(list(stand_ins.values()), plain, "math", docstring_limit=0)
-            return made
-
+        function = partial(_function, point)
         traits = symbols(life.traits, "no_trait")
         calm = [life.capacity, *traits]
         storm = [*calm, *symbols(life.intensities, "no_intensity")]
@@ -77,7 +95,7 @@ class Replay:
 
     def _life(self, traits: tuple[float, ...], storms: list[tuple[float, Any]]) -> list[float]:
         fixed = {key: float(value(*traits)) for key, value in self.fixed.items()}
-        state, last = _State(traits, fixed, fixed["built"]), self.horizon * (1 - 1e-9)
+        state, last = _State(traits, fixed, fixed["built"]), self.horizon * END
         visits = [(k * self.every, None) for k in range(1, math.ceil(last / self.every))]
         self._react(state)
         for time, strength in sorted([*visits, *storms], key=lambda event: event[0]):
@@ -121,7 +139,7 @@ class Replay:
 
     def _nourish(self, state: _State) -> None:
         room = state.fixed["nourished"] - state.capacity
-        if self.is_wanted(state.capacity, *state.traits) and room > _HAIR * abs(state.capacity):
+        if self.is_wanted(state.capacity, *state.traits) and room > FULL * abs(state.capacity):
             state.upkeep += self._worth(state, "nourishment", state.capacity, *state.traits)
             state.nourishments, state.capacity = state.nourishments + 1, state.fixed["nourished"]
             self._react(state)
@@ -137,7 +155,7 @@ class Replay:
         if state.failed_at is not None:
             before += (state.fixed["rebuilt"] - before) * self.done(state.time - state.failed_at)
         state.direct += self._worth(state, "storm", before, *state.traits, *strength)
-        after = before - max(0, self.severity(before, *state.traits, *strength))
+        after = _in_decimals(before - max(0, self.severity(before, *state.traits, *strength)), before)
         if self.fails(after, *state.traits, *strength) and not self.has_failed(before, *state.traits):
             state.capacity = after
             self._fail(state, strength)
@@ -163,7 +181,7 @@ class Replay:
                 self._react(state)
                 continue
             start = state.capacity
-            end = min(start - wear * (until - state.time), max(start, state.fixed["ceiling"]))
+            end = min(_in_decimals(start - wear * (until - state.time), start), max(start, state.fixed["ceiling"]))
             hair = math.copysign(_HAIR * max(abs(start), abs(end)), end - start)
             marks = [start - hair + (end - start) * k / self.looks for k in range(self.looks + 1)]
             roots = [
@@ -181,6 +199,8 @@ class Replay:
                     self._react(state)
                     break
             else:
-                state.capacity = end
-                break
+                state.time, state.capacity = until, end
+                if not self.has_failed(end, *traits):
+                    break
+                self._fail(state, self.calm)  # Wear has ended on the very edge of the failure set.
         state.time = until

@@ -12,7 +12,7 @@ import sympy as sp
 
 from resilspec.compiler.derive.limit_state.problem import Problem
 from resilspec.compiler.nodes import Data, body, call
-from resilspec.compiler.relations import balanced
+from resilspec.compiler.relations import answered, balanced, restricted
 from resilspec.runtime.probability import limit_state as runtime
 from resilspec.runtime.probability.event import ALWAYS, NEVER, Logic, joined, opposite
 
@@ -40,33 +40,18 @@ def event(problem: Problem) -> sp.Expr:
     return call(runtime.event, body(f"{problem.name}_sides", problem.symbols, sides), *map(Data, structure))
 
 
-def restricted(expression: sp.Basic) -> Iterator[sp.Expr]:
-    """What must not be negative, since its logarithm or a root of it is taken."""
-    for part in sp.preorder_traversal(expression):
-        if (isinstance(part, sp.log) or (part.is_Pow and not part.exp.is_integer)) and not part.args[0].is_positive:
-            yield part.args[0]
-
-
 def _explicit(side: sp.Expr) -> sp.Expr:
     """An `if` whose own condition is undefined must have no value, where NumPy would take its last branch."""
 
     def guarded(choice: sp.Piecewise) -> sp.Expr:
         negative = [argument < 0 for argument in restricted(choice.args[0].cond)]
         return (
-            sp.Piecewise((sp.nan, sp.Or(*negative) & ~_answered(choice.args[0].cond)), (choice, True))
+            sp.Piecewise((sp.nan, sp.Or(*negative) & ~answered(choice.args[0].cond)), (choice, True))
             if negative
             else choice
         )
 
     return side.replace(lambda part: isinstance(part, sp.Piecewise), guarded)
-
-
-def _answered(condition: sp.Basic) -> sp.Basic:
-    """Where a condition has a value, though a part of it may not."""
-    if isinstance(condition, sp.And | sp.Or):
-        parts = [(_answered(part), part if isinstance(condition, sp.Or) else ~part) for part in condition.args]
-        return sp.And(*(known for known, _ in parts)) | sp.Or(*(known & decides for known, decides in parts))
-    return sp.And(*(argument >= 0 for argument in restricted(condition)))
 
 
 class _Splitter:

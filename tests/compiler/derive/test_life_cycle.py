@@ -215,3 +215,35 @@ def test_the_audit_replays_lives(audit_of):
     (analysis,) = audit_of(text).analyses
     assert {output.verdict.status for output in analysis.outputs} == {"checked numerically"}
     assert "FAILED" not in {step.verdict.status for step in analysis.steps}
+
+
+def counted(capacity, condition, keys):
+    return f"""
+        time_unit: yr
+        assets: {{d: {{capacity: {capacity}}}}}
+        severity_maps: {{tenth: 0.1, whole: 1}}
+        failure_sets: {{f: {condition}}}
+        analyses: {{life: {{kind: life_cycle, asset: d, failure_set: f, horizon: 30, lives: 20, {keys}}}}}
+    """
+
+
+@pytest.mark.parametrize(("tenths", "sign"), [(10, "<="), (3, "<")])
+def test_damage_adds_up_as_in_decimals(model_of, tenths, sign):
+    in_tenths = counted(tenths / 10, f"d.capacity {sign} 0", "hazard_rate: 1, severity: tenth")
+    in_wholes = counted(tenths, f"d.capacity {sign} 0", "hazard_rate: 1, severity: whole")
+    assert model_of(in_tenths).evaluate() == model_of(in_wholes).evaluate()
+
+
+def test_wear_that_reaches_the_failure_set_as_nourishment_is_due_is_a_failure(model_of):
+    found = model_of(counted("0.9, wear: 0.3", "d.capacity <= 0", "nourishment: {every: 3}")).evaluate()["life"]
+    assert (found["expected_failures"], found["expected_nourishments"]) == (9, 0)
+
+
+def test_an_undefined_failure_set_is_not_read_as_safe(refusal):
+    assert "negative number" in refusal(counted(0.9, "sqrt(d.capacity) < 0.5", "hazard_rate: 1, severity: whole"))
+
+
+def test_a_yearly_cost_alone_gives_money_in_any_time_unit(model_of):
+    model = model_of(small("costs: {upkeep: 2 USD/yr}", "day"))
+    assert model.outputs["life.total_cost"] == "USD"
+    assert model.evaluate()["life"]["total_cost"] == pytest.approx(60)

@@ -66,7 +66,9 @@ class Pieces:
         return low, high, value_at(margin[:, None], _inside(low, high, self.origin, self.spread) - self.origin) <= 0
 
     def within(self, tolerance: float) -> tuple[Floats, Floats, Number]:
-        return self.split(excess(self.costs, (1 + tolerance) * self.least))
+        is_tied = excess(self.costs, (1 + tolerance) * self.least) == 0
+        # From the regret, since 1 + tolerance keeps few digits of a small tolerance.
+        return self.split(np.where(is_tied, 0.0, excess(self.costs, self.least) - tolerance * self.least))
 
     def mass(self, low: Floats, high: Floats) -> Floats:
         """The probability between ends whose last axis goes by piece."""

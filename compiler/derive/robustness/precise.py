@@ -131,6 +131,9 @@ class Line:
                 total = total + np.array(rows, dtype=object) * (weight * (high - low) / 2 * self.pdf(x))
         return total
 
+    def _halves(self, low: Any, middle: Any, high: Any) -> list[tuple[Any, Any, Any]]:
+        return [(low, middle, self._panel(low, middle)), (middle, high, self._panel(middle, high))]
+
     @cached_property
     def integrals(self) -> tuple[Any, Any]:
         """By design: the means of `outcomes`, of the squares of the first two, and of 1; and the doubt in each."""
@@ -144,11 +147,10 @@ class Line:
             if not np.any(abs(whole) > 1e-17 * size):
                 total, doubt = total + whole, doubt + abs(whole)
                 continue
-            middle = mpmath.sqrt(low * high) if 0 < 10 * low < high else (low + high) / 2
-            halves = [(low, middle, self._panel(low, middle)), (middle, high, self._panel(middle, high))]
+            halves = self._halves(low, (low + high) / 2, high)
             change = abs(halves[0][2] + halves[1][2] - whole)
             if np.any(change > 1e-14 * size) and count < _MOST_PANELS // 2:
-                waiting += halves
+                waiting += self._halves(low, mpmath.sqrt(low * high), high) if 0 < 10 * low < high else halves
             else:
                 total, doubt = total + halves[0][2] + halves[1][2], doubt + change
         if np.ndim(total) == 0:

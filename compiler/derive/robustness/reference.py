@@ -16,14 +16,17 @@ from resilspec.compiler.derive.evidence import NotApplicable, Point, Reference, 
 from resilspec.compiler.derive.robustness import precise, trials
 from resilspec.compiler.derive.robustness.method import HIGHER_IS_BETTER, MAXIMA, TOLERANCE, Method
 from resilspec.compiler.resolve.designs import COST
+from resilspec.runtime.distributions import Discrete
 from resilspec.runtime.probability.quadrature import Integral
 from resilspec.runtime.robustness import extremes, measures
+from resilspec.runtime.robustness.choice import centre_and_spread
 
 _ROWS = {"expected_cost": 0, "expected_regret": 1, "expected_regret_ratio": 2, "expected_utility": 3}
 _VARIANCES = {"cost_variance": 0, "regret_variance": 1}
 _MOST_PRECISE_SCENARIOS = 12
 _MOST_EXACT_CELLS = 20_000
 _SEARCH_SECONDS = 10.0
+_LARGEST_DEMAND = 1e40
 _UNSETTLED = object()
 
 
@@ -60,7 +63,12 @@ class References:
         return self._kept[key]
 
     def _choice(self, point: Point) -> Any:
-        return self._once("choice", point, lambda: point.run(self.method.choice))
+        choice = self._once("choice", point, lambda: point.run(self.method.choice))
+        for marginal in choice.joint.marginals:
+            usual = marginal.from_score(np.array([0.0, 1.0, 6.0]))
+            if not (isinstance(marginal, Discrete) or usual[0] < usual[1] < usual[2] < _LARGEST_DEMAND):
+                raise NotApplicable  # A hard point has put the demand beyond what floats can hold.
+        return choice
 
     def _said(self, name: str, point: Point) -> Any:
         """The runtime's own values and errors. They only tell where a comparison would mean nothing."""
@@ -209,7 +217,12 @@ class References:
         return [Within(row.mean(), 6 * row.std() / row.size**0.5 + 20 * unseen / row.size) for row in values]
 
     def _highest(self, name: str, point: Point) -> list[Within | None]:
-        search = partial(trials.highest, self.method, point, self._choice(point))
+        choice = self._choice(point)
+        spreads = np.array([centre_and_spread(marginal)[1] for marginal in choice.joint.marginals])
+        is_narrowed = np.any(spreads < 1e-5 * self._kept.setdefault("the spec's own spreads", spreads))
+        if is_narrowed and not (self.method.is_on_one_line and self.method.coefficients):
+            raise NotApplicable  # A search reaches a stated number of spreads, and the costs' kinks are now beyond it.
+        search = partial(trials.highest, self.method, point, choice)
         found = self._once("maxima", point, lambda: attempt(search, _SEARCH_SECONDS))
         if found is None:
             raise NotApplicable

@@ -244,3 +244,8 @@ def test_the_audit_shows_a_set_of_two_intervals(audit_of):
     step = next(step for step in analysis.steps if step.title == "Where flat is within tolerance")
     assert step.formulas[0].text.count("Interval") == 2
     assert step.verdict.status == "checked numerically"
+
+
+def test_a_tiny_tolerance_keeps_its_digits_where_the_least_cost_starts_at_0(results):
+    found = results({"q": "{exponential: {rate: 0.1}}"}, {"A": "2 * q", "B": "6 + 1.3 * q"}, "tolerances: 1e-13")
+    assert found["robustness"]["A"] == pytest.approx(1 - math.exp(-6 / 7), rel=1e-12)

@@ -44,7 +44,8 @@ def in_symbols(distribution: Distribution) -> families.Formulas:
 def tail(formulas: families.Formulas, x: sp.Expr, upper: bool) -> sp.Expr:
     """The probability above or below any x, within the distribution's range or not."""
     inside = formulas.sf(x) if upper else formulas.cdf(x)
-    return sp.Piecewise((int(upper), x <= formulas.low), (int(not upper), x >= formulas.high), (inside, True))
+    below, above = formulas.outside(x) if formulas.outside else (x <= formulas.low, x >= formulas.high)
+    return sp.Piecewise((int(upper), below), (int(not upper), above), (inside, True))
 
 
 def paper(distributions: Sequence[Distribution], pairs: Sequence[Pair] = ()) -> Paper:

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import sympy as sp
 
-from resilspec.compiler.nodes import NormalCdf
+from resilspec.compiler.nodes import RUNTIME_FUNCTIONS, NormalCdf
 from resilspec.compiler.resolve import exact
+
+_LONGEST_SUM = 12
 
 
 @dataclass(frozen=True)
@@ -21,11 +24,28 @@ class Formulas:
     pdf: Callable[[sp.Expr], sp.Expr]
     mean: sp.Expr
     variance: sp.Expr
+    outside: Callable[[sp.Expr], tuple[sp.Basic, sp.Basic]] | None = None
+    """Whether x is below the range and whether it is above it, if comparing with its ends could divide by 0."""
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     """A power of two long fractions is never finished if it is worked out exactly."""
     return exact.power(base, exponent) if base.is_number else base**exponent
+
+
+def _unexpanded(function: Any) -> Any:
+    """SymPy writes an incomplete gamma function of a whole or half shape as a sum, however long that is."""
+
+    def short(cls: Any, shape: sp.Expr, x: sp.Expr) -> sp.Expr | None:
+        return None if shape.is_Rational and shape > _LONGEST_SUM else function.eval(shape, x)
+
+    # SymPy's printers go by the name.
+    made = type(function)(function.__name__, (function,), {"eval": classmethod(short), "__module__": __name__})
+    RUNTIME_FUNCTIONS[made] = RUNTIME_FUNCTIONS[function]
+    return made
+
+
+lowergamma, uppergamma = _unexpanded(sp.lowergamma), _unexpanded(sp.uppergamma)
 
 
 def _bell(z: sp.Expr) -> sp.Expr:
@@ -109,8 +129,8 @@ def gamma(shape: sp.Expr, scale: sp.Expr) -> Formulas:
     return Formulas(
         sp.S.Zero,
         sp.oo,
-        lambda x: sp.lowergamma(shape, x / scale, evaluate=False) / sp.gamma(shape),
-        lambda x: sp.uppergamma(shape, x / scale, evaluate=False) / sp.gamma(shape),
+        lambda x: lowergamma(shape, x / scale, evaluate=False) / sp.gamma(shape),
+        lambda x: uppergamma(shape, x / scale, evaluate=False) / sp.gamma(shape),
         lambda x: _power(x / scale, shape - 1) * sp.exp(-x / scale) / (scale * sp.gamma(shape)),
         shape * scale,
         shape * scale**2,
@@ -129,6 +149,12 @@ def gev(location: sp.Expr, scale: sp.Expr, xi: sp.Expr) -> Formulas:
         z = (x - location) / scale
         return by_shape(sp.exp(-z), lambda: _power(1 + xi * z, -1 / xi))
 
+    def outside(x: sp.Expr) -> tuple[sp.Basic, sp.Basic]:
+        if xi == 0:
+            return sp.false, sp.false
+        past_the_end = scale + xi * (x - location) <= 0
+        return sp.And(xi > 0, past_the_end), sp.And(xi < 0, past_the_end)
+
     def finite_below(limit: sp.Expr, moment: Callable[[], sp.Expr]) -> Callable[[], sp.Expr]:
         return lambda: sp.Piecewise((moment(), xi < limit), (sp.oo, True))
 
@@ -142,4 +168,5 @@ def gev(location: sp.Expr, scale: sp.Expr, xi: sp.Expr) -> Formulas:
         lambda x: _power(exceedances(x), xi + 1) * sp.exp(-exceedances(x)) / scale,
         location + scale * by_shape(sp.EulerGamma, mean),
         scale**2 * by_shape(sp.pi**2 / 6, variance),
+        outside,
     )

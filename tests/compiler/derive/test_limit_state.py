@@ -198,6 +198,12 @@ def test_a_series_is_not_a_random_variable(refusal):
     assert "not a distribution" in refusal(spec([NORMAL], "x0 > q", more="series: {q: {values: [1, 2]}}"))
 
 
+def test_the_formula_of_an_extreme_value_tail_holds_at_a_shape_of_0(model_of):
+    model = model_of(spec(["gev: {location: 1, scale: 2, xi: k}"], "x0 > 10", more="parameters: {k: 0.1}"))
+    found = [float(model.formula("a.probability").subs("k", k)) for k in (0, 0.1, -0.5)]
+    assert found == pytest.approx(stats.genextreme.sf(10, [0, -0.1, 0.5], 1, 2))
+
+
 def test_return_levels_and_periods_are_inverse(model_of):
     model = model_of("""
         distributions: {sea: {gev: {location: -1 m, scale: 20 cm, xi: -0.25}}}
@@ -214,7 +220,7 @@ def test_return_levels_and_periods_are_inverse(model_of):
     "text",
     [
         spec(LOGNORMALS, "x0^k < x1", "x1 - log(x0)", "parameters: {k: 2}\ncorrelations: [[x0, x1, 0.3]]"),
-        spec(["gamma: {shape: 2, scale: 3}"], "sqrt(x0) > 6"),
+        spec(["gamma: {shape: k, scale: 3}"], "sqrt(x0) > 6", more="parameters: {k: 2}"),
         spec([UNIT, NORMAL], "abs(x1) > 3 + x0", "x0"),
     ],
     ids=["product", "threshold", "quadrature"],

@@ -138,7 +138,8 @@ class Line:
     def integrals(self) -> tuple[Any, Any]:
         """By design: the means of `outcomes`, of the squares of the first two, and of 1; and the doubt in each."""
         nodes = self._values(_PANELS)
-        finite = [end for end in (self.low, self.high) if mpmath.isfinite(end)]
+        span = nodes[-1] - nodes[0]  # An end much further out adds no weight, and its density may take for ever.
+        finite = [end for end in (self.low, self.high) if nodes[0] - span < end < nodes[-1] + span]
         waiting = [(a, b, self._panel(a, b)) for a, b in pairwise(sorted({*nodes, *self.kinks, *finite}))]
         size = sum(abs(part) for _, _, part in waiting)
         tails = [waiting[k][2] for k, end in ((0, self.low), (-1, self.high)) if mpmath.isinf(end)]

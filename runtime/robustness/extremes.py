@@ -81,7 +81,8 @@ class _Space:
         outward = spread * np.geomspace(2, _LEVELS[-1], max(2, count // 4))
         typical = marginal.from_score(np.linspace(-5, 5, count // 2 | 1))
         even = np.linspace(max(low, centre - 8 * spread), min(high, centre + 8 * spread), count // 2)
-        return np.unique(np.concatenate([typical, even, centre - outward, centre + outward]).clip(low, high))
+        ends = [end for end in (low, high) if np.isfinite(end)]
+        return np.unique(np.concatenate([typical, even, ends, centre - outward, centre + outward]).clip(low, high))
 
     def grid(self) -> Floats:
         count = int(np.clip(_GRID_POINTS ** (1 / max(1, self.moves.sum())) / 1.5, 8, 4000))
@@ -112,7 +113,7 @@ class _Space:
         each = np.arange(points.shape[1])
         history: list[float] = []
         far = _LEVELS[-1] * self.spread
-        low, high = np.maximum(self.low, self.centre - far), np.minimum(self.high, self.centre + far)
+        low, high = (np.where(np.isinf(end), self.centre + np.sign(end) * far, end) for end in (self.low, self.high))
         size = np.ones(len(each))
         while size.max() > 1e-15 and len(history) < _ROUNDS:
             shape = (*points.shape, _TRIALS)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
@@ -45,11 +44,14 @@ def _function(point: Point, variables: list[sp.Symbol], expression: Any) -> Call
     stand_ins = {variable: sp.Dummy(real=True) for variable in variables}
     plain = spelled_out(point.exact(sp.sympify(expression).xreplace(stand_ins)))
     made = cache(lambda *modules: sp.lambdify(list(stand_ins.values()), plain, modules, docstring_limit=0))
+    in_floats = made("math")
 
     def function(*values: float) -> Any:
-        with suppress(ArithmeticError, TypeError, ValueError):
-            if not isinstance(found := made("math")(*values), complex):
+        try:
+            if not isinstance(found := in_floats(*values), complex):
                 return found
+        except (ArithmeticError, TypeError, ValueError):
+            pass
         with np.errstate(all="ignore"):
             return np.asarray(made("scipy", "numpy")(*map(np.float64, values))).item()
 

@@ -11,9 +11,9 @@ import sympy as sp
 from resilspec.compiler.budget import attempt
 from resilspec.compiler.derive import checks
 from resilspec.compiler.derive.derivation import Step, equation
-from resilspec.compiler.derive.limit_state.comparisons import restricted
 from resilspec.compiler.derive.limit_state.problem import Problem
 from resilspec.compiler.nodes import own_symbol
+from resilspec.compiler.relations import restricted
 
 _SECONDS = 2.0
 

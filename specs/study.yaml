@@ -91,6 +91,7 @@ experiments:
   levee and pumps:
     description: Analyses that feed one another, up to the resilience of a town.
     spec: levee_and_pumps.yaml
+    outputs: [overtopping.probability, outage.probability, levee.resilience, pumps.resilience, city.resilience]
     elasticities: true
 
   four designs:

@@ -42,6 +42,9 @@ def lives(damage: Inlined, failure: Inlined, calm: Inlined, course: Inlined) -> 
     def less(capacity: float, taken: float) -> float:
         """As in decimals, so that ten losses of 0.1 take 1 to exactly 0."""
         left = capacity - taken
+        # Most losses are 0 or no decimals. One test for both is one that the processor predicts.
+        if abs(taken * 1e6 - np.rint(taken * 1e6)) >= min(1e-5, abs(taken)):
+            return left
         decimal = np.rint(left * 1e6) / 1e6
         return decimal if abs(decimal - left) < 1e-14 * abs(capacity) < 1e-6 else left
 
@@ -104,7 +107,9 @@ def lives(damage: Inlined, failure: Inlined, calm: Inlined, course: Inlined) -> 
                     traced += 1
                 until, is_due = min(next_storm, next_care, last), False
                 if began < 0:
-                    reached = min(less(capacity, wear * (until - now)), max(capacity, ceiling))
+                    worn = wear * (until - now)
+                    reached = less(capacity, worn) if until == next_care else capacity - worn
+                    reached = min(reached, max(capacity, ceiling))
                     if calm((reached, *own), of_calm)[2] != pattern:
                         # As a rule it is the same edge as the last time.
                         if not (

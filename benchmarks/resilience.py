@@ -44,7 +44,7 @@ def comparisons() -> Iterator[Comparison]:
     theirs = sp.lambdify(sp.symbols(list(sets)), formula, "numpy", cse=True)
     yield Comparison(
         "planning-horizon resilience, 1e6 parameter sets",
-        "lambdify(cse=True)",
+        "`lambdify(cse=True)`",
         3,
         lambda: ours(**sets),
         lambda: theirs(**sets),

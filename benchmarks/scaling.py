@@ -48,7 +48,7 @@ def _study(folder: Path, experiments: list[str]) -> list[str]:
 
 
 def _samples(folder: Path, count: int) -> list[str]:
-    return _study(folder, [f"samples: {count}"])
+    return _study(folder, [f"samples: {count}, outputs: [recovery.probability, recovery.stressed_probability]"])
 
 
 def _experiments(folder: Path, count: int) -> list[str]:
@@ -58,7 +58,7 @@ def _experiments(folder: Path, count: int) -> list[str]:
 _CASES: dict[str, tuple[Callable[[Path, int], list[str]], int]] = {
     "events in a chain (`eval`)": (_chain, 10),
     "rows in a CSV record (`eval`)": (_record, 1_000_000),
-    "samples of the flood case (`run`)": (_samples, 1_000_000),
+    "samples of the flood case, 10 probabilities each (`run`)": (_samples, 1_000_000),
     "experiments in a study (`run`)": (_experiments, 5),
 }
 

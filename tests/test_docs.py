@@ -52,7 +52,7 @@ def test_the_tutorial_can_be_followed(command, tmp_path, monkeypatch):
                 assert command(*arguments).status == 0, arguments
     recovery = load("main_break.yaml").evaluate()["recovery"]
     figures = [recovery["probability"][1], recovery["stressed_probability"][1]]
-    with pytest.warns(ModelWarning, match="missing"):
+    with pytest.warns(ModelWarning, match="1 of 8 rows"):
         service = load("shortage.yaml").evaluate()["service"]
     for figure in (*figures, service["reliability"], service["vulnerability"]):
         assert f" {figure:.3g}" in page.read_text(encoding="utf-8")

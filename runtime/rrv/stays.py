@@ -16,7 +16,7 @@ from resilspec.runtime.rrv.criterion import Criterion
 BLOCK = 1 << 18
 _WORD = 64
 """Steps whose failures are marked together, as the bits of one integer."""
-_LINE, _AHEAD = 8, 512
+_LINE, _AHEAD = 8, 1024
 """Steps in a line of the processor's cache, and how far ahead they are asked for."""
 
 Indices = NDArray[np.int64]

@@ -27,7 +27,7 @@ FORMS = {
     **{name: PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
     **{f"line end {end!r}": PLAIN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n", "\n,\n", "\n  \n")},
     **{f"separator {s!r}": PLAIN.replace(",", s) for s in (";", "\t", "|", " ", ", ", " ; ", "     ")},
-    "gzip": gzip.compress(PLAIN.encode()),
+    "gzip": gzip.compress(PLAIN.encode(), mtime=0),
     "no last line end": PLAIN.rstrip(),
     "decimal comma": PLAIN.replace(",", ";").replace(".", ","),
     "quoted": each_line('"{}","{}"'),
@@ -133,7 +133,7 @@ def test_where(reading, fault):
         (b"%PDF-1.4", "save it as CSV"),
         (b"PK\3\4 damaged", "cannot be read as a workbook"),
         (b"PAR1\x15 damaged", "cannot be read as Parquet"),
-        (gzip.compress(PLAIN.encode())[:-9], "cannot be unpacked"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "cannot be unpacked"),
     ],
 )
 def test_refusals(fault, content, words):

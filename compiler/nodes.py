@@ -181,20 +181,6 @@ class Annuity(Special):
         return sp.Piecewise((years, sp.Eq(rate, 0)), ((1 - (1 + rate) ** -years) / rate, True))
 
 
-class Expm1Ratio(Special):
-    """(exp(x) - 1) / x, and 1 at 0."""
-
-    kernel = staticmethod(special.expm1_ratio)
-
-    @classmethod
-    def eval(cls, x: sp.Expr) -> Any:
-        return sp.S.One if x == 0 else None
-
-    def definition(self) -> sp.Expr:
-        (x,) = self.args
-        return sp.Piecewise((1, sp.Eq(x, 0)), ((sp.exp(x) - 1) / x, True))
-
-
 def spelled_out(expression: sp.Basic) -> sp.Basic:
     """The expression with each special function replaced by its definition."""
     while expression.has(Special):

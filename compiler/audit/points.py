@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
@@ -30,16 +30,6 @@ class Site:
     along: Mapping[sp.Symbol, float]
 
 
-def used_symbols(scope: Scope, expressions: Iterable[Any]) -> list[sp.Symbol]:
-    """The named symbols that the expressions need, directly or not."""
-    parts = (part for e in expressions for part in (e.values() if isinstance(e, dict) else [e]))
-    wanted = {s for part in parts for s in part.free_symbols}
-    for symbol, named in reversed(scope.named.items()):
-        if symbol in wanted:
-            wanted |= named.value.free_symbols
-    return [symbol for symbol in scope.named if symbol in wanted]
-
-
 class Sites:
     """Made on demand, since a point may need another analysis to be evaluated."""
 
@@ -48,7 +38,9 @@ class Sites:
         self._notation = {n.symbol: n.value for n in notation if n.value is not None}
         self._axes = list(dict.fromkeys(output.axis for output in derivation.outputs if output.axis))
         stated = [*(o.value for o in derivation.outputs), *self._notation.values()]
-        self.symbols = used_symbols(self._scope, [*stated, *(v for axis in self._axes for v in axis.values)])
+        stated += [value for axis in self._axes for value in axis.values]
+        parts = (part for value in stated for part in (value.values() if isinstance(value, dict) else [value]))
+        self.symbols = scope.needed_by({s for part in parts for s in part.free_symbols})
         self._found: list[Site] = []
         self._candidates = self._sites()
 

@@ -105,7 +105,7 @@ class Module:
         given = value if isinstance(value, Mapping) else {None: value}
         values = dict(zip(given, stabilised(sp.Tuple(*given.values())).args, strict=True))  # They share much.
         wanted = {s for v in values.values() for s in v.free_symbols}.union(*map(_symbols, rules or ()))
-        needed = self._closure(wanted)
+        needed = self.scope.needed_by(wanted)
         along = [s for s in (axis.symbol, axis.start) if s == axis.symbol or s in wanted] if axis else []
         if stray := wanted - set(needed) - set(along):
             raise TypeError(f"{wish} depends on {stray}, which nothing defines")
@@ -139,14 +139,6 @@ class Module:
     def default(self, symbol: sp.Symbol) -> float | None:
         value = self.parameters[symbol].value if symbol in self.parameters else None
         return float(value) if value is not None and value.is_number else None
-
-    def _closure(self, wanted: set[sp.Symbol]) -> list[sp.Symbol]:
-        """The named symbols that these need, each after those that it depends on."""
-        wanted = set(wanted)
-        for symbol in reversed(self.scope.named):
-            if symbol in wanted:
-                wanted |= self.scope.named[symbol].value.free_symbols
-        return [symbol for symbol in self.scope.named if symbol in wanted]
 
     def _statements(self, needed: list[sp.Symbol], rules: list[Rule], results: Iterable[sp.Basic]) -> Block:
         computed = {s: stabilised(self.scope.named[s].value) for s in needed if self.default(s) is None}

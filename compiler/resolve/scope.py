@@ -105,6 +105,14 @@ class Scope(Resolver):
         value = exact.evaluated(expression, self._values)
         return value if value in (sp.true, sp.false) or getattr(value, "is_number", False) else None
 
+    def needed_by(self, symbols: set[sp.Symbol]) -> list[sp.Symbol]:
+        """The named symbols among these or behind them, each after those that it depends on."""
+        wanted = set(symbols)
+        for defined, named in reversed(self.named.items()):
+            if defined in wanted:
+                wanted |= named.value.free_symbols
+        return [defined for defined in self.named if defined in wanted]
+
     def unit_of(self, named: sp.Symbol) -> Unit:
         return self.named[named].unit or self.read_as.get(named, ONE)
 

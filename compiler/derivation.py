@@ -133,6 +133,8 @@ class Variable(NamedTuple):
     symbol: sp.Symbol
     meaning: str
     unit: Unit = ONE
+    stands_for: sp.Symbol | None = None
+    """The parameter of which it is a trial value."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -87,7 +87,7 @@ class Decision:
     @property
     def variables(self) -> tuple[Variable, ...]:
         pairs = zip(self.trials, self.parameters, strict=True)
-        return tuple(Variable(trial, f"a trial value of {p.name}", self._scope.unit_of(p)) for trial, p in pairs)
+        return tuple(Variable(trial, f"a trial value of {p.name}", self._scope.unit_of(p), p) for trial, p in pairs)
 
     def unit_of(self, position: int) -> Unit:
         return self._scope.unit_of(self.parameters[position])

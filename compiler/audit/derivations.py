@@ -82,9 +82,7 @@ class Paper:
 
     def symbols(self) -> tuple[SymbolRow, ...]:
         """Returns a row for each symbol: the variables, the measures, and the parameters that no given names."""
-        rows = [
-            SymbolRow(mathematics.latex(s), meaning, "", str(unit)) for s, meaning, unit in self.derivation.variables
-        ]
+        rows = [SymbolRow(mathematics.latex(v.symbol), v.meaning, "", str(v.unit)) for v in self.derivation.variables]
         renamed: set[sp.Basic] = set()
         for measure in self._measures:
             for use, row in self._rows(measure):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -13,9 +14,10 @@ from resilspec.compiler.lower.printer import Block, Caption, bracketed, is_kerne
 from resilspec.compiler.lower.stable import snapped, stabilised
 from resilspec.compiler.mathematics.declared import Declared
 from resilspec.compiler.mathematics.families.functions import is_traceable
-from resilspec.compiler.nodes import Body, Call, Field
+from resilspec.compiler.nodes import Body, Call, Data, Field
 from resilspec.compiler.resolve.scope import Rule, Scope
 from resilspec.runtime import checks, kernels
+from resilspec.runtime.errors import Place
 
 _MOST_SEPARATE_CHECKS = 2
 
@@ -32,8 +34,9 @@ class Function:
 
 
 class Module:
-    def __init__(self, scope: Scope) -> None:
-        self.scope = scope
+    def __init__(self, scope: Scope, values: Iterable[sp.Basic] = ()) -> None:
+        """`values` are those that its functions will give, as far as they are known."""
+        self.scope, self._nested = scope, _nested_kernels(values)
         self.names = Names()
         self.imports: dict[str, str] = {}
         """A runtime module, and the name it goes by."""
@@ -59,7 +62,7 @@ class Module:
         self.definitions += [tuple(f"# {line}" for line in comments)] if comments else []
 
     def symbol(self, symbol: sp.Symbol) -> str:
-        return self.names.of(symbol, symbol.name)
+        return self.names.of(symbol, symbol.name, "symbol")
 
     def imported(self, function: Callable[..., object]) -> str:
         path = function.__module__
@@ -76,6 +79,10 @@ class Module:
             self.constants[self.names.of(values, f"{self._prefix}{wish}".upper())] = written(values)
         return self.names.of(values)
 
+    def has_helper(self, part: sp.Basic) -> bool:
+        """Whether it gets a function of its own. A kernel that only one other kernel needs is written in that one's."""
+        return isinstance(part, Body) or (is_kernel(part) and part not in self._nested)
+
     def helper(self, node: Call | Body, role: str) -> tuple[str, list[sp.Basic]]:
         """The function that stands for a kernel's call or a user's expression, and what to pass it."""
         if node not in self._helpers:
@@ -86,24 +93,42 @@ class Module:
         symbols = sorted(node.free_symbols, key=self._order)
         block = Block(self, node.args)
         result, caption = block.call(node)[0], self.captions.get(node)
-        wish = caption.name if caption else node.function.__name__
-        wish = wish if caption or role in ("", wish) or len(role) < 3 else f"{role}_{wish}"
-        name = self.names.of(node, f"{self._prefix}{wish}")
+        wish, entry = (caption.precise or caption.name) if caption else node.function.__name__, self._entry_of(node)
+        wish = wish if caption or entry or role in ("", wish) or len(role) < 3 else f"{role}_{wish}"
+        name = self.names.of(node, f"_{entry}_{wish}" if entry and not caption else f"{self._prefix}{wish}")
         statements, about = block.finished(f"return {result}"), (f"{caption.comment}.",) if caption else ()
         self.definitions.append(Function(name, tuple(map(self.symbol, symbols)), statements, about))
         return name, symbols
+
+    def _entry_of(self, node: Call) -> str:
+        """Returns the name of the spec's entry that a call names, or in which it would report a fault. Or nothing."""
+        declared = self.scope.spec.declarations
+        for value in (part.value for part in node.args[2:] if isinstance(part, Data)):
+            if isinstance(value, str) and value in declared:
+                return value
+            if isinstance(value, Place):
+                starts = (
+                    (d.name.at.line, d.name.at.column, n)
+                    for n, d in declared.items()
+                    if d.name.at.source is value.source
+                )
+                return max((start for start in starts if start[:2] <= (value.line, value.column)), default=(0, 0, ""))[
+                    2
+                ]
+        return ""
 
     def _body(self, node: Body) -> tuple[str, list[sp.Basic]]:
         label, variables, value = node.args
         constants = list(dict.fromkeys(_constants(value, set(variables))))
         names = {c: self.symbol(c) if c.is_Symbol else self.names.of((c,), result_name(c)) for c in constants}
-        block = Block(self, [value], names, label.value)
+        block = Block(self, [value], names)
         result = block.whole(value)
-        name = self.names.of(node, self._prefix + label.value.removeprefix(self._prefix[1:]))
+        name = self.names.of(node, self._prefix + re.sub(r"\W+_?", "_", label.value.removeprefix(self._prefix[1:])))
         arguments = (*map(self.symbol, variables), *names.values())
         needs_scipy = any(part not in names and not is_traceable(part) for part in value.atoms(Declared))
         mark = self.imported(kernels.untraceable) if needs_scipy else ""
-        self.definitions.append(Function(name, arguments, block.finished(f"return {result}"), decorator=mark))
+        about = (f"{caption.comment}.",) if (caption := self.captions.get(value)) and caption.comment else ()
+        self.definitions.append(Function(name, arguments, block.finished(f"return {result}"), about, mark))
         return name, constants
 
     def _order(self, symbol: sp.Symbol) -> tuple[int, str]:
@@ -150,7 +175,7 @@ class Module:
             )
         units = "; ".join(f"{', '.join(names)} in {unit}" for unit, names in by_unit.items() if unit)
         paragraphs = (*docstring, *([f"Arguments: {units}."] if units else []))
-        name = self.names.of(object(), wish)
+        name = self.names.of(object(), wish, "output")
         statements = (*first, *block.finished(f"return {result}"))
         self.definitions.append(
             Function(name, tuple(arguments), statements, paragraphs, f"emitted({', '.join(options)})")
@@ -240,6 +265,21 @@ class Module:
             name = self.names.of(axis, f"{self._prefix}{axis.symbol.name}_axis".upper())
             self.definitions.append((f"{name} = Axis({listed}, single={axis.single}{start}{written})",))
         return self.names.of(axis)
+
+
+def _nested_kernels(values: Iterable[sp.Basic]) -> set[sp.Basic]:
+    """Returns the kernels' calls that stand in the arguments of one other kernel, and nowhere else."""
+    owners: dict[sp.Basic, set[sp.Basic | None]] = {}
+    pending, seen = [(value, None) for value in values], set[tuple[sp.Basic, sp.Basic | None]]()
+    while pending:
+        if (found := pending.pop()) not in seen:
+            seen.add(found)
+            part, owner = found
+            if is_kernel(part):
+                owners.setdefault(part, set()).add(owner)
+            owner = part if is_kernel(part) else None if isinstance(part, Body) else owner
+            pending += [(operand, owner) for operand in part.args if operand.args]
+    return {part for part, found in owners.items() if len(found) == 1 and None not in found}
 
 
 def _symbols(rule: Rule) -> frozenset[sp.Symbol]:

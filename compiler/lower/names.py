@@ -4,50 +4,45 @@ import keyword
 import re
 import unicodedata
 from collections.abc import Container, Hashable
+from typing import Literal
 
-_RESERVED = {
-    "np",
-    "Path",
-    "SPEC",
-    "PARAMETERS",
-    "PROGRAM",
-    "CHARTS",
-    "Analysis",
-    "Answer",
-    "Axis",
-    "Expression",
-    "Output",
-}
-_RESERVED |= {"Parameter", "Program", "Source", "emitted", "self"}
+Role = Literal["symbol", "output"]
+
+_RESERVED = {"np", "self", "emitted", "SPEC", "PARAMETERS", "PROGRAM", "VIEWS"}
+_RESERVED |= {"Analysis", "Answer", "Axis", "Expression", "Output", "Parameter", "Path", "Program", "Source"}
 
 
 class Names:
-    """One namespace for a whole module, so that no symbol, function or import can hide another."""
+    """The names of a whole module, so that no symbol hides a helper, a constant or an import."""
 
     def __init__(self) -> None:
         self._given: dict[Hashable, str] = {}
-        self._taken = set[str]()
+        self._taken: dict[Role, set[str]] = {"symbol": set(), "output": set()}
 
     def __contains__(self, thing: Hashable) -> bool:
         return thing in self._given
 
-    def of(self, thing: Hashable, wish: str = "") -> str:
+    def of(self, thing: Hashable, wish: str = "", role: Role | None = None) -> str:
+        """A symbol may have the name of an output's function, since no function calls those."""
         if thing not in self._given:
-            self._given[thing] = unused(wish, self._taken)
-            self._taken.add(self._given[thing])
+            rivals = [self._taken[role]] if role else list(self._taken.values())
+            self._given[thing] = unused(wish, *rivals)
+            for taken in rivals:
+                taken.add(self._given[thing])
         return self._given[thing]
 
 
-def unused(wish: str, taken: Container[str]) -> str:
+def unused(wish: str, *taken: Container[str]) -> str:
     """Returns an identifier like the wish that is neither taken nor reserved."""
-    letters = (c if f"_{c}".isidentifier() else "_" for c in unicodedata.normalize("NFKC", wish.rstrip("]")))
+    wish = unicodedata.normalize("NFKC", wish.rstrip("]").replace("'", "_prime"))
+    letters = (c if f"_{c}".isidentifier() else "_" for c in wish)
     stem = re.sub("^_+", "_", unicodedata.normalize("NFKC", "".join(letters)))
     if not stem.isidentifier():
         stem = f"_{stem}"
     if keyword.iskeyword(stem) or stem in _RESERVED:
         stem += "_"
     name, count = stem, 1
-    while name in taken:
+    while any(name in names for names in taken):
         count += 1
         name = f"{stem}_{count}"
     return name

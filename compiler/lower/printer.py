@@ -27,6 +27,7 @@ LONGEST_NAME = 36
 _LONGEST_INLINE = 240
 _LONGEST_CHAIN = 40
 _LONGEST_INLINE_TABLE = 12
+_MOST_REPEATED_FIELDS = 8
 _LOCAL = re.compile("\0([0-9]+)\0")
 """Stands for a local variable until its function is complete. No literal holds this character."""
 _NAME_IN_USE = re.compile(r"""(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|(?<![.\w])([^\s\0-/:-@\[-^`{-~]++)(?!=[^=])""")
@@ -35,8 +36,8 @@ _SPOKEN = {" ** ": " to ", " + ": " plus ", " - ": " minus ", " * ": " times ", 
 _SPOKEN |= {" >= ": " at least ", " <= ": " at most ", " > ": " above ", " < ": " below ", " == ": " is "}
 _SPOKEN |= {" != ": " is not ", " & ": " and ", " | ": " or ", "~": " not "}
 _KINDS = {
-    sp.Add: "sum",
-    sp.Mul: "product",
+    sp.Add: "subtotal",
+    sp.Mul: "term",
     sp.Pow: "power",
     sp.Piecewise: "cases",
     Indicator: "cases",
@@ -57,6 +58,8 @@ class Caption(NamedTuple):
 
     name: str
     comment: str = ""
+    precise: str = ""
+    """A name that shows its arguments, for where the measure has several values."""
 
 
 class Surroundings(Protocol):
@@ -64,6 +67,7 @@ class Surroundings(Protocol):
 
     captions: Mapping[sp.Basic, Caption]
 
+    def has_helper(self, part: sp.Basic) -> bool: ...
     def symbol(self, symbol: sp.Symbol) -> str: ...
     def imported(self, function: Callable[..., object]) -> str: ...
     def helper(self, node: Call | Body, role: str) -> tuple[str, list[sp.Basic]]: ...
@@ -123,7 +127,7 @@ class Block:
         self.is_traceable = True
         self._known = dict(known)
         self._uses: Counter[sp.Basic] = Counter()
-        self._wishes: list[str] = []
+        self._wishes: list[Caption] = []
         """For the names of its local variables."""
         self._roles: dict[sp.Basic, str] = {}
         """The names of the arguments that values are passed as."""
@@ -134,7 +138,7 @@ class Block:
 
     def _count(self, part: sp.Basic) -> None:
         self._uses[part] += 1
-        if self._uses[part] == 1 and not (part in self._known or isinstance(part, Body) or is_kernel(part)):
+        if self._uses[part] == 1 and not (part in self._known or self.module.has_helper(part)):
             for operand in part.args:
                 self._count(operand)
 
@@ -150,8 +154,9 @@ class Block:
         """Returns the statements, with local variables named so that they hide nothing that the function uses."""
         lines, names = (*self.statements, *last), []
         taken = {name for line in lines if not line.startswith("#") for name in _NAME_IN_USE.findall(line)}
+        wanted = Counter(wish.name for wish in self._wishes)
         for wish in self._wishes:
-            names.append(unused(wish, taken))
+            names.append(unused(wish.precise if wish.precise and wanted[wish.name] > 1 else wish.name, taken))
             taken.add(names[-1])
         return tuple(_LOCAL.sub(lambda found: names[int(found[1])], line) for line in lines)
 
@@ -164,6 +169,7 @@ class Block:
             if not part.args or text.isidentifier() or (isinstance(part, sp.Expr) and (-part).is_Atom):
                 return text, binding
             is_shared = self._uses[part] > 1 and (part in self._roles or not isinstance(part, sp.Tuple))
+            is_shared &= not isinstance(part, Field) or self._uses[part] > _MOST_REPEATED_FIELDS
             if not (caption or is_shared or len(text) > _LONGEST_INLINE):
                 return text, binding
             self._known[part] = self._named(text, caption or Caption(self._wish(part, text)))
@@ -173,17 +179,20 @@ class Block:
         """Returns a name for a value that is no measure: its role, its source read aloud, or what it is part of."""
         if name := self._roles.get(part) or result_name(part):
             return name
-        text = re.sub(r"\.0\b|\b[a-z_]+\.(?=[a-z])", "", _LOCAL.sub(lambda found: self._wishes[int(found[1])], text))
+        text = re.sub(
+            r"\.0\b|\b[a-z_]+\.(?=[a-z])", "", _LOCAL.sub(lambda found: self._wishes[int(found[1])].name, text)
+        )
         spoken = snake_case(reduce(lambda said, pair: said.replace(*pair), _SPOKEN.items(), text.lower()))
         spoken = re.sub(r"^([0-9]+)_(times|plus)_(.*)", r"\3_\2_\1", re.sub("^1_", "one_", spoken))
         if len(spoken) <= LONGEST_NAME and spoken.isidentifier() and not re.search(r"[0-9][.e]", text):
             return spoken
         kind = _KINDS.get(type(part), type(part).__name__ if isinstance(part, sp.Expr) else "condition")
-        return snake_case(f"{self._subject} {part.function.__name__ if isinstance(part, Call) else kind}")
+        subject = self._subject if self._uses[part] < 2 else ""  # What is shared belongs to no one subject.
+        return snake_case(f"{subject} {part.function.__name__ if isinstance(part, Call) else kind}")
 
     def _named(self, text: str, caption: Caption | None = None) -> str:
         caption, local = caption or Caption(snake_case(f"{self._subject} part")), f"\0{len(self._wishes)}\0"
-        self._wishes.append(caption.name)
+        self._wishes.append(caption)
         self.statements += [f"# {printable(caption.comment)}"] * bool(caption.comment) + [f"{local} = {text}"]
         return local
 
@@ -205,7 +214,7 @@ class Block:
             return bracketed(map(self.text, part)), Binding.ATOM
         if isinstance(part, sp.Expr) and not part.args:
             return _number(part)
-        if is_kernel(part) or isinstance(part, Body):
+        if self.module.has_helper(part):
             self.is_traceable = False
             name, constants = self.module.helper(part, self._roles.get(part, ""))
             if isinstance(part, Body):

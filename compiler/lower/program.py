@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
 import sympy as sp
@@ -24,10 +25,16 @@ class Lowered:
 
 
 def lower(scope: Scope) -> Lowered:
-    module, header = Module(scope), scope.spec.header
+    module, header = Module(scope, _values(scope)), scope.spec.header
     assert header is not None
     title = str(header.name or scope.spec.source.path.stem)
-    analyses = {name: _analysis(module, name, found) for name, found in derivations(scope).items()}
+    captions = {name: wording.captions(found) for name, found in derivations(scope).items()}
+    all_captions = {value: caption for found in captions.values() for value, caption in found.items()}
+    analyses = {}
+    for name, derivation in derivations(scope).items():
+        comments = [f"{name}: {derivation.title}", "", *wording.glossary(derivation)]
+        module.begin(name, comments, all_captions | wording.on_trial(all_captions, derivation) | captions[name])
+        analyses[name] = _analysis(module, name, derivation)
     module.begin("", ["The spec as a whole"], {})
     everything = {s.name: s for s in module.parameters}
     about = "Raises for values that break a rule of the spec, and warns of doubtful ones."
@@ -72,6 +79,13 @@ def lower(scope: Scope) -> Lowered:
     return Lowered(module, title, _parameters(module), program)
 
 
+def _values(scope: Scope) -> Iterator[sp.Basic]:
+    yield from (*scope.inputs, *(named.value for named in scope.named.values()), *(rule.holds for rule in scope.rules))
+    for output in (output for derivation in derivations(scope).values() for output in derivation.outputs):
+        for value in (output.value, output.standard_error, output.error_estimate):
+            yield from value.values() if isinstance(value, dict) else [] if value is None else [value]
+
+
 def lower_charts(scope: Scope) -> Lowered:
     """Returns a module of its own for charts and traces, so that the model's holds only what is audited."""
     module, charts, counterparts = Module(scope), {}, {}
@@ -106,14 +120,13 @@ def _mapping(sources: dict[str, str]) -> str:
 def _analysis(module: Module, name: str, derivation: Derivation) -> str:
     entry = module.scope.spec.declarations[name].entry
     assert entry is not None
-    module.begin(name, [f"{name}: {derivation.title}", "", *wording.glossary(derivation)], wording.captions(derivation))
     outputs = {output.name: _output(module, f"{name}_{output.name}", output) for output in derivation.outputs}
     return f"Analysis({_listed(dict(entry)['kind'], str(entry.description or derivation.title))}, {_mapping(outputs)})"
 
 
 def _output(module: Module, wish: str, output: Output) -> str:
-    unit = "text" if output.kind == "text" else str(output.unit) or "none"
-    docstring = [f"{output.description}.", *wording.formula(output), f"Unit: {unit}."]
+    unit = f" [{output.unit}]" if str(output.unit) else ""
+    docstring = [f"{output.description}{unit}.", *wording.formula(output)]
     function = module.function(wish, output.value, docstring, output.axis, subject=output.name)
     parts = [function, _listed(output.description, str(output.unit))]
     if output.kind != "number":

@@ -3,67 +3,30 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 
 import sympy as sp
-from sympy.printing.str import StrPrinter
 
 from resilspec.compiler.derivation import Derivation, Output
 from resilspec.compiler.lower.names import snake_case
-from resilspec.compiler.lower.printer import LONGEST_NAME, Caption
+from resilspec.compiler.lower.plain import plain
+from resilspec.compiler.lower.printer import LONGEST_NAME, Caption, is_kernel
 from resilspec.compiler.lower.stable import stabilised
 from resilspec.compiler.mathematics.measure import Measure, Stage, Use, evaluated, term_by_term, uses
-from resilspec.compiler.mathematics.operators import Entry, Label, Supplied
+from resilspec.compiler.mathematics.operators import Supplied, replaced, substituted
+from resilspec.compiler.nodes import Field
 
 _MOST_PARTS = 250
 _MOST_KEYS = 4
 _LONGEST_IN_LINE = 40
+_LONGEST_ALIGNED = 85
 _MOST_EXPLAINED = 60
+_MOST_CAPTIONS = 300
 
 
-class _Printer(StrPrinter):
-    def _print(self, part: object, **options: object) -> str:
-        text = str(super()._print(part, **options))
-        if isinstance(part, Use):
-            return _plain(part.measure.name) + text.removeprefix(part.measure.name)
-        return _plain(text) if isinstance(part, sp.Symbol) else text
-
-    def _as_ordered_terms(self, whole: sp.Add, order: str | None = None) -> list[sp.Expr]:
-        return sorted(
-            super()._as_ordered_terms(whole, order), key=lambda term: term.as_coeff_Mul()[0].is_negative is True
-        )
-
-    def _print_Rational(self, number: sp.Rational) -> str:
-        return f"{number.p}/{number.q}" if number.q < 10 or 10**30 % number.q else repr(float(number))
-
-    def _print_Float(self, number: sp.Float) -> str:
-        return repr(float(number))
-
-    def _print_Piecewise(self, cases: sp.Piecewise) -> str:
-        rows = (self._print(v) + (" otherwise" if c is sp.true else f" if {self._print(c)}") for v, c in cases.args)
-        return f"{{{'; '.join(rows)}}}"
-
-    def _print_Equality(self, equation: sp.Eq) -> str:
-        return " == ".join(map(self._print, sorted(equation.args, key=lambda side: isinstance(side, Label))))
-
-    def _print_Entry(self, entry: Entry) -> str:
-        return f"{self._print(entry.args[0])}[{', '.join(map(self._print, entry.args[1:]))}]"
-
-
-def _plain(name: str) -> str:
-    """Returns a symbol's name without its LaTeX."""
-    name = re.sub(r"\\(?:math[a-z]+|text|operatorname)\b", "", name)
-    name = re.sub(r"\\(hat|bar|tilde|overline) ?\{?(\\?\w+)\}?", r"\2_\1", name)
-    return re.sub(r"[\\{}]", "", re.sub(r"\^\{?(?:\*|\\ast)|\*(?=\()", "_star", name)).replace("^", "_")
-
-
-def _text(form: sp.Basic) -> str:
-    return re.sub(r"(?<!\*)\*(?!\*)", " * ", _Printer().doprint(form))
-
-
-def _is_short(form: sp.Basic) -> bool:
-    return next(islice(sp.preorder_traversal(form), _MOST_PARTS, None), None) is None
+def _is_short(form: sp.Basic, most_parts: int = _MOST_PARTS) -> bool:
+    return next(islice(sp.preorder_traversal(form), most_parts, None), None) is None
 
 
 def _forms(measure: Measure) -> list[sp.Basic]:
@@ -79,14 +42,14 @@ def _explained(measure: Measure) -> list[sp.Basic]:
     return [] if measure.is_recurrent else _forms(measure)
 
 
-def _reached(starts: Iterable[Use], forms: Callable[[Measure], Iterable[sp.Basic]]) -> Iterator[Use]:
-    """Yields these uses, then those in their measures' forms, and so on."""
+def _reached(starts: Iterable[Use]) -> Iterator[Use]:
+    """Yields these uses, then those in what explains them, and so on."""
     found, opened = list(dict.fromkeys(starts)), set[Measure]()
     for use in found:
         yield use
         if use.measure not in opened:
             opened.add(use.measure)
-            found += uses(sp.Tuple(*forms(use.measure)))
+            found += uses(sp.Tuple(*_explained(use.measure)))
 
 
 def _stated(derivation: Derivation) -> dict[Use, str]:
@@ -95,25 +58,51 @@ def _stated(derivation: Derivation) -> dict[Use, str]:
     return {use: f"{o.name} {key}" for o in outputs for key, use in reversed(list(o.uses.items()))}
 
 
+def _evaluated_from(starts: Iterable[Use]) -> list[Use]:
+    """Returns these uses, and those that they are evaluated from, each at the arguments that it has there."""
+    found = list(dict.fromkeys(starts))
+    seen, most = set(found), len(found) + _MOST_CAPTIONS
+    for use in found:
+        if len(found) < most and not use.measure.is_given:
+            inner = uses(term_by_term(substituted(use.measure.form(Stage.COMPUTED), use.bindings)))
+            found += [part for part in inner if part not in seen]
+            seen.update(inner)
+    return found
+
+
 def captions(derivation: Derivation) -> dict[sp.Basic, Caption]:
     """Returns a name and a comment for each part of the outputs' values that is a measure."""
     stated = _stated(derivation)
-    found = list(dict.fromkeys(_reached(reversed(stated), lambda m: [term_by_term(m.form(Stage.COMPUTED))])))
+    found = _evaluated_from(reversed(stated))
     named: dict[sp.Basic, Caption] = {}
+    readers: dict[sp.Basic, dict[Caption, None]] = {}
     for use, value in zip(found, stabilised(evaluated(sp.Tuple(*found))).args, strict=True):
         measure, index = use.measure, use.args[-1]
         is_item = index.is_Integer and 0 < index <= len(measure.items)
-        symbol, meaning = _text(use), measure.items[index - 1] if is_item else measure.meaning
-        name = snake_case(stated.get(use, meaning))
-        if use not in stated and (len(name) > LONGEST_NAME or (use != measure() and not is_item)):
-            name = "_".join(re.findall(r"[^\W_]+", symbol))[:LONGEST_NAME]
-        named.setdefault(value, Caption(name, f"{symbol}: {meaning}"))
-    return named
+        brief = measure(*(value if _is_short(value, 3) else own for own, value in use.bindings.items()))
+        symbol, meaning = plain(brief), measure.items[index - 1] if is_item else measure.meaning
+        name, by_symbol = snake_case(stated.get(use, meaning)), "_".join(re.findall(r"[^\W_]+", symbol))[:LONGEST_NAME]
+        name = name if use in stated or len(name) <= LONGEST_NAME else by_symbol
+        precise = "" if use in stated or is_item or brief == measure() else by_symbol
+        caption, whole = named.setdefault(value, Caption(name, f"{symbol}: {meaning}", precise)), value
+        while isinstance(whole, Field) and not measure.is_given:
+            whole = whole.args[0]
+        readers.setdefault(whole, {})[caption] = None
+    # A kernel's result is called after the measure that is read from it, if only one is.
+    lone = ((whole, *found) for whole, found in readers.items() if len(found) == 1 and is_kernel(whole))
+    return {whole: Caption(f"{c.precise or c.name}_result", c.comment) for whole, c in lone} | named
+
+
+def on_trial(named: Mapping[sp.Basic, Caption], derivation: Derivation) -> dict[sp.Basic, Caption]:
+    """Returns other analyses' captions, for the values that they have at the trials of this decision."""
+    trials = {variable.stands_for: variable.symbol for variable in derivation.variables if variable.stands_for}
+    return {replaced(value, trials): caption for value, caption in named.items()} if trials else {}
 
 
 def _equations(use: Use, forms: list[sp.Basic]) -> list[str]:
-    symbol = _text(use.measure())
-    lines = [f"{' ' * len(symbol) if i else symbol} = {_text(form)}" for i, form in enumerate(forms)]
+    symbol, texts = plain(use.measure()), list(map(plain, forms))
+    again = symbol if any(len(symbol + text) > _LONGEST_ALIGNED for text in texts) else " " * len(symbol)
+    lines = [f"{again if i else symbol} = {text}" for i, text in enumerate(texts)]
     return lines or [f"{symbol} is too long to print here: see the audit"]
 
 
@@ -123,12 +112,12 @@ def formula(output: Output) -> list[str]:
     shown: dict[Measure, None] = {}
     for key, use in islice(output.uses.items(), _MOST_KEYS):
         if key or use != use.measure():
-            lines.append(f"{key or output.name}: {_text(use)}")
+            lines.append(f"{key or output.name}: {plain(use)}")
     for use in islice(output.uses.values(), _MOST_KEYS):
         if use.measure not in shown:
             shown[use.measure] = None
             is_data = use.measure.is_given and not _forms(use.measure)
-            lines += [f"{_text(use)}: {use.measure.meaning}"] if is_data else _equations(use, _forms(use.measure))
+            lines += [f"{plain(use)}: {use.measure.meaning}"] if is_data else _equations(use, _forms(use.measure))
     if len(output.uses) > _MOST_KEYS:
         lines.append(f"and likewise for {len(output.uses) - _MOST_KEYS} more")
     sources = "; ".join(dict.fromkeys(measure.source for measure in shown if measure.source))
@@ -140,13 +129,13 @@ def glossary(derivation: Derivation) -> list[str]:
     starts = [use for output in derivation.outputs for use in islice(output.uses.values(), _MOST_KEYS)]
     stated = {use.measure for use in starts}
     measures: dict[Measure, None] = {}
-    for use in _reached(starts, _explained):
+    for use in _reached(starts):
         measures[use.measure] = None
         if is_cut := len(measures) == len(stated) + _MOST_EXPLAINED:
             break
-    explained = [f"{_text(symbol)}: {meaning}" for symbol, meaning, _ in derivation.variables[:_MOST_EXPLAINED]]
+    explained = [f"{plain(v.symbol)}: {v.meaning}" for v in derivation.variables[:_MOST_EXPLAINED]]
     for measure in sorted(measures, key=lambda measure: measure.serial_number):
-        symbol, forms = _text(measure()), [] if measure in stated else [_text(form) for form in _explained(measure)]
+        symbol, forms = plain(measure()), [] if measure in stated else [plain(form) for form in _explained(measure)]
         if len(forms) == 1 and len(forms[0]) <= _LONGEST_IN_LINE:
             symbol = f"{symbol} = {forms.pop()}"
         explained += [f"{symbol}: {measure.meaning}", *(f"    = {form}" for form in forms)]

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import textwrap
 
 import numpy as np
 import pytest
@@ -15,8 +16,10 @@ from resilspec.compiler.compiled import execute
 from resilspec.compiler.emit import emit
 from resilspec.compiler.emit.layout import WIDTH, docstring, wrapped
 from resilspec.compiler.lower.module import Function, Module
+from resilspec.compiler.lower.plain import plain
 from resilspec.compiler.lower.printer import Caption
 from resilspec.compiler.lower.program import Lowered, lower
+from resilspec.compiler.mathematics.operators import First, Indicator, Largest
 from resilspec.compiler.nodes import symbol
 from resilspec.compiler.read.document import read_document
 from resilspec.compiler.schema.spec import validated_spec
@@ -64,9 +67,11 @@ def test_a_value_that_is_a_measure_is_named_after_it(scope):
 def test_a_docstring_has_the_definition_and_the_closed_form_but_no_kernel(scope):
     formula = functions(lower(scope).module)["r_density"].docstring[1]
     definition, closed = re.findall("= (.*)", formula)
-    assert definition == "Derivative(P(t), t)"
+    assert definition == "d(P(t))/dt"
     rates = {"lambda_1": 0.1, "lambda_2": 0.2, "lambda_3": 0.3}
-    assert eval(closed, {"exp": np.exp, "t": 2.0, **rates}) == pytest.approx(0.3 * np.exp(-0.2) * np.expm1(-0.2) ** 2)
+    assert eval(closed.replace("^", "**"), {"exp": np.exp, "t": 2.0, **rates}) == pytest.approx(
+        0.3 * np.exp(-0.2) * np.expm1(-0.2) ** 2
+    )
 
 
 def test_each_rule_is_stated_once_and_binds_every_function(scope):
@@ -104,6 +109,43 @@ def test_line_breaks_do_not_change_a_statement(text):
     broken = wrapped(f"y = {text}", 0)
     assert ast.dump(ast.parse(broken)) == ast.dump(ast.parse(f"y = {text}"))
     assert "\n" in broken or len(broken) <= WIDTH
+
+
+@given(sources)
+def test_a_long_formula_is_broken_between_its_terms_and_keeps_its_meaning(text):
+    lines = docstring(["Words.", f"Formula:\n    y = {text}"], 0).replace('\\"', '"').split("\n")[3:-1]
+    assert ast.dump(ast.parse(textwrap.dedent("\n".join(lines)))) == ast.dump(ast.parse(f"y = {text}"))
+    assert len(lines) > 1 or len(lines[0]) <= WIDTH
+
+
+K = sp.Symbol("k", integer=True)
+
+
+@pytest.mark.parametrize(
+    ("form", "text"),
+    [
+        (sp.Sum(A**K * Indicator((K > 1) & ~(B > 0)), (K, 1, sp.oo)), "sum(a^k * 1[b <= 0 and k > 1] for k = 1..inf)"),
+        (sp.Integral(sp.exp(-A), (A, 0, B)), "integral(exp(-a) for a = 0..b)"),
+        (First((A > 1) & ((A < B) | (B < 0)), (A, 0, 9)), "first(a = 0..9 where a > 1 and (a < b or b < 0))"),
+        (Largest(sp.Abs(A - B), (A, 0, 1)), "max(abs(a - b) for a = 0..1)"),
+        (sp.Piecewise((A / (A + B), sp.Ne(A, 0)), (sp.nan, True)), "{a / (a + b) if a != 0; undefined otherwise}"),
+        (sp.Symbol(r"\hat{\mu}^*_{x}") * sp.Rational(1, 3), "mu_hat_star_x/3"),
+    ],
+)
+def test_a_formula_reads_as_plain_text(form, text):
+    assert plain(form) == text
+
+
+def test_a_kernel_is_named_after_the_entry_that_it_serves_and_written_where_it_is_needed():
+    fitted = """\
+spec: 1
+time_unit: yr
+series: {peaks: {values: [3, 5, 4, 9, 6, 7, 12, 5]}}
+distributions: {flood: {gumbel: {fit: peaks}}}
+analyses: {levels: {kind: return_levels, of: flood, return_periods: [10]}}
+"""
+    found = functions(lower(driver.derive(source(fitted))).module)
+    assert "fitting.method(" in "".join(found["_flood_fit"].statements)
 
 
 @given(st.text(alphabet='ab "\\\n\r\0#', max_size=200))

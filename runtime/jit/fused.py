@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from resilspec.runtime.jit.threads import in_threads
+from resilspec.runtime.jit.threads import in_threads, thread_count
 from resilspec.runtime.jit.trace import NeedsNumba
 from resilspec.runtime.jit.vectors import Loop, vector_loop
 from resilspec.runtime.kernels import Floats, Inlined, Number, row
@@ -57,12 +57,14 @@ def run_fused(
     loop = fused_loop(body, keys, roles)
     outs = [np.empty(shape) for _ in range(len(keys) or 1)]
     flats = [out.reshape(-1) for out in outs]
+    size = flats[0].size
+    step = _BLOCK * (1 if size <= _BLOCK else -(-size // (_BLOCK * thread_count())))  # One call for each thread.
 
     def run(start: int) -> bool:
-        block = slice(start, start + _BLOCK)
+        block = slice(start, start + step)
         return bool(loop(tuple(flat[block] for flat in flats), tuple(column[block] for column in columns), constants))
 
-    return outs, any(in_threads(run, range(0, outs[0].size, _BLOCK)))
+    return outs, any(in_threads(run, range(0, size, step)))
 
 
 def _flat(array: Floats, shape: tuple[int, ...]) -> Floats:

@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Container, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 from resilspec.compiler.read.text import read_source
 from resilspec.compiler.stages import log, stage
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import polars as pl
     from numpy.typing import ArrayLike
 
+    from resilspec.compiler.lower.program import Lowered
     from resilspec.compiler.read.document import Text
     from resilspec.compiler.resolve.scope import Scope
 
@@ -38,7 +39,7 @@ def product_digest() -> str:
     return digest(folder_digest(Path(__file__).parent), runtime_digest())
 
 
-def execute(text: str, source: Source, names: dict[str, Any] | None = None) -> dict[str, Any]:
+def execute(text: str, source: Source, names: dict[str, object] | None = None) -> dict[str, object]:
     """The names that an emitted module defines, with its errors and data paths tied to this source."""
     filename = f"<emitted {digest(text)[:12]}>"
     linecache.cache[filename] = (len(text), None, text.splitlines(keepends=True), filename)
@@ -46,9 +47,9 @@ def execute(text: str, source: Source, names: dict[str, Any] | None = None) -> d
     names.update(__name__="emitted", __file__=str(source.path))
     kept = names.get("SPEC")  # Places are among kernels' arguments, so a new source would be a new call.
     exec(compile(text, filename, "exec"), names)
-    names["SPEC"] = kept or names["SPEC"]
-    names["SPEC"].path, names["SPEC"].lines = source.path, source.lines
-    for way, included in names["SPEC"].includes.items():
+    names["SPEC"] = spec = cast(Source, kept or names["SPEC"])
+    spec.path, spec.lines = source.path, source.lines
+    for way, included in spec.includes.items():
         included.path = source.path.parent / way
     return names
 
@@ -59,10 +60,14 @@ class Compiled:
         self.source = path if isinstance(path, Source) else read_source(path)
         self.text = text or self._cached_text()
         with stage("load", self.source.path.name):
-            self.program: Program = execute(self.text, self.source)["PROGRAM"]
+            self.names = execute(self.text, self.source)
         if not text and not self._is_current:
             self.text = self.renew_cache()
-            self.program = execute(self.text, self.source)["PROGRAM"]
+            self.names = execute(self.text, self.source)
+
+    @property
+    def program(self) -> Program:
+        return cast(Program, self.names["PROGRAM"])
 
     @property
     def _is_current(self) -> bool:
@@ -134,8 +139,7 @@ class Compiled:
             text = driver.charts_text(self.scope)
             if self._is_current:
                 keep(key, text.encode())
-        views: dict[str, dict[str, Function]] = execute(text, self.source)["VIEWS"]
-        return views
+        return cast(dict[str, dict[str, Function]], execute(text, self.source)["VIEWS"])
 
     @cached_property
     def scope(self) -> Scope:
@@ -144,10 +148,16 @@ class Compiled:
         return driver.derive(self.source)
 
     @cached_property
+    def lowered(self) -> Lowered:
+        from resilspec.compiler import driver
+
+        return driver.lowered(self.scope)
+
+    @cached_property
     def fresh_text(self) -> str:
         from resilspec.compiler import driver
 
-        return driver.module_text(self.scope)
+        return driver.module_text(self.lowered)
 
     def text_for(self, folder: Path) -> str:
         """The module as it must read in that folder to find the spec's data."""

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from resilspec.compiler.analyses import KINDS
 from resilspec.compiler.emit import emit
-from resilspec.compiler.lower.program import lower, lower_charts
+from resilspec.compiler.lower.program import Lowered, lower, lower_charts
 from resilspec.compiler.read.document import read_document
 from resilspec.compiler.read.includes import included_files
 from resilspec.compiler.resolve.scope import Scope, resolved
@@ -43,13 +43,14 @@ def derive(source: Source) -> Scope:
             return resolved(spec)
 
 
-def module_text(scope: Scope) -> str:
-    name = scope.spec.source.path.name
-    with deep_recursion(scope.spec.source):
-        with stage("lower", name):
-            lowered = lower(scope)
-        with stage("emit", name):
-            return emit(lowered)
+def lowered(scope: Scope) -> Lowered:
+    with deep_recursion(scope.spec.source), stage("lower", scope.spec.source.path.name):
+        return lower(scope)
+
+
+def module_text(module: Lowered) -> str:
+    with deep_recursion(source := module.module.scope.spec.source), stage("emit", source.path.name):
+        return emit(module)
 
 
 def charts_text(scope: Scope) -> str:

@@ -18,7 +18,6 @@ from resilspec.compiler.read.text import decoded_source
 from resilspec.runtime.errors import InputError, Source, suggestion
 from resilspec.runtime.functions import Function, arguments_of
 from resilspec.runtime.kernels import Number
-from resilspec.runtime.program import plain
 from resilspec.runtime.session import DEFAULT_SEED, ModelWarning, joined, session
 
 if TYPE_CHECKING:
@@ -72,10 +71,7 @@ class _ModelFunction(Function):
     def __init__(self, model: Model, output: str) -> None:
         vars(self).update(vars(model._program.output(output).function), seed=model._seed)
         self._model, self._output = model, output
-        own, all_checks = (f.body.__code__.co_names for f in (self, model._program.check))
-        # The other names there serve warnings, which this function does not give.
-        ruling = (name for name in all_checks if name.startswith("_") or name == "require")
-        self._lacks_rules = not all(name.startswith("_check_") and name in own for name in ruling)
+        self._lacks_rules = model._program.output(output).lacks_rules
 
     def __reduce__(self) -> tuple[object, ...]:
         return self._model.function, (self._output,)
@@ -148,11 +144,9 @@ class Model:
         evaluation = self._program.evaluate(values, self._seed)
         for problem in evaluation.warnings:
             warnings.warn(str(problem), ModelWarning, stacklevel=2)
-        results: dict[str, dict[str, Any]] = evaluation.results
-        if not any(np.ndim(value) for value in values.values()):
-            for analysis, name, output in self._program.outputs():
-                results[analysis][name] = plain(results[analysis][name], output.kind)
-        return results
+        if any(np.ndim(value) for value in values.values()):
+            return evaluation.results
+        return self._program.plain(evaluation.results)
 
     def trace(self, reservoir: str, /, **parameters: float | str) -> pl.DataFrame:
         """The run of a reservoir on its record, with a row for each step and a column for each part."""

@@ -9,7 +9,7 @@ from decimal import Decimal
 
 import sympy as sp
 
-from resilspec.compiler.derivation import Output, selection
+from resilspec.compiler.derivation import Derivation, Output, selection
 from resilspec.compiler.nodes import symbol
 from resilspec.compiler.read.document import Node, Text
 from resilspec.compiler.read.syntax import Tree, parse
@@ -54,7 +54,9 @@ def stated(scope: Scope, name: Text, entry: schema.Stated) -> Stated:
             parameters[str(key)] = float(_fixed(scope, text, scope.unit_of(symbol(str(key)))))
     tree = parse(entry.output, scope.spec.declarations)
     if tree.kind == "name" and tree.name in scope.names("analyses"):
-        output = scope.get(Text(tree.name, tree.at), "analyses").output(tree.attribute, tree.name, tree.at)
+        output = Section[Derivation](scope, "analyses")[Text(tree.name, tree.at)].output(
+            tree.attribute, tree.name, tree.at
+        )
         unit, is_text, cells = output.unit, output.kind == "text", list(_cells(scope, output, tree, entry.value))
     elif isinstance(entry.value, Text):
         quantity = scope.constant(entry.output)

@@ -56,6 +56,8 @@ class Output:
     answer: Answer | None = None
     key_units: Mapping[str, str] = field(default_factory=dict)
     """Where its keys differ in unit."""
+    lacks_rules: bool = False
+    """Whether the spec has rules that only `Program.check` enforces, and its function does not."""
 
 
 @dataclass(frozen=True)
@@ -135,6 +137,13 @@ class Program:
         """The outputs alone. Call it within a session."""
         self.validate(values)
         return self._table("function", values)
+
+    def plain(self, results: Results) -> dict[str, dict[str, Plain]]:
+        """The results as JSON holds them."""
+        return {
+            analysis: {name: plain(value, self.analyses[analysis].outputs[name].kind) for name, value in found.items()}
+            for analysis, found in results.items()
+        }
 
     def _table(self, which: str, values: Mapping[str, ArrayLike]) -> Results:
         table: Results = {}

@@ -82,7 +82,7 @@ def _audit(job: _Job) -> Facts:
         # It may be the module that is at fault, and the audit has then renewed the cache.
         job.folder.stamp_path("compile", job.spec).unlink(missing_ok=True)
         raise JobError("; ".join(found.failures) + f". See {job.task.files[0]}")
-    facts = {"title": found.name, "summary": found.summary, "html": html_fragment(found, job.spec)}
+    facts: Facts = {"title": found.name, "summary": found.summary, "html": html_fragment(found, job.spec)}
     job.check_inputs()
     audits.record(job.plan, job.spec, compiled.text, page, facts)
     return facts
@@ -104,14 +104,14 @@ def _tables(job: _Job) -> Facts:
     write_experiment_traces(job.destination, compiled, job.experiment.traces, design, job.plan.seed)
     layout = Layout(compiled.program, design)
     shards = Shards(job.folder.shards_path(job.plan, job.task.name), layout, job.experiment.shards)
-    facts = write_tables(job.destination, shards)
+    notes, warnings = write_tables(job.destination, shards), shards.warnings
     for file in job.experiment.table:
         with session() as reading:
             rows = read_rows(compiled, Path(job.plan.path).parent / file)
         write_each(job.destination, shards, rows)
-        facts["notes"].append(f"{file} has {rows.summary}")
-        facts["warnings"] += [": ".join(located(problem)) for problem in reading.warnings]
-    return facts
+        notes.append(f"{file} has {rows.summary}")
+        warnings = [*warnings, *map(located, reading.warnings)]
+    return {"notes": notes, "warnings": [f"{place}: {cause}" if place else cause for place, cause in warnings]}
 
 
 def _elasticities(job: _Job) -> Facts:
@@ -125,8 +125,8 @@ def _elasticities(job: _Job) -> Facts:
 def _section(job: _Job) -> Facts:
     from resilspec.workflows.report.section import section_html
 
-    name = job.task.name
-    return section_html(job.compiled(), job.experiment, job.plan.seed, job.folder.root / name)
+    html, findings = section_html(job.compiled(), job.experiment, job.plan.seed, job.folder.root / job.task.name)
+    return {"html": html, "findings": findings}
 
 
 def _report(job: _Job) -> Facts:

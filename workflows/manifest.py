@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypedDict
 
 from resilspec.runtime.errors import InputError, Source
 from resilspec.runtime.storage import file_hash
@@ -14,7 +14,31 @@ from resilspec.workflows.study.plan import AUDIT, MANIFEST, MODULE, REPORT
 FORMAT = 1
 
 
-Manifest: TypeAlias = dict[str, Any]
+class Study(TypedDict):
+    name: str
+    path: str
+    sha256: str
+
+
+class Spec(TypedDict):
+    path: str
+    sha256: str
+    data: dict[str, str]
+    emitted_sha256: str | None
+    audit: str | None
+
+
+class Manifest(TypedDict):
+    format: int
+    complete: bool
+    failures: list[str]
+    study: Study
+    seed: int
+    compiler_sha256: str
+    versions: dict[str, str]
+    specs: dict[str, Spec]
+    experiments: dict[str, dict[str, object]]
+    files: dict[str, str]
 
 
 def read_manifest(root: Path) -> Manifest:

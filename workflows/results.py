@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import Enum, auto
-from typing import Any
+from typing import TypedDict
 
 from resilspec.runtime.errors import printable
 from resilspec.runtime.functions import Axis
-from resilspec.runtime.program import Evaluation, Output, Program, as_text, plain
+from resilspec.runtime.program import Evaluation, Output, Plain, Program, as_text, plain
 from resilspec.workflows.answers import answers_of, written
 
 _WIDEST = 110
@@ -24,26 +24,38 @@ class View(Enum):
     """The outputs that answer the question, and of many events or links the first few."""
 
 
-def as_document(program: Program, evaluation: Evaluation, values: Mapping[str, float], seed: int) -> dict[str, Any]:
-    results: dict[str, dict[str, Any]] = {}
-    units: dict[str, dict[str, str]] = {}
-    for analysis, name, output in program.outputs():
-        results.setdefault(analysis, {})[name] = plain(evaluation.results[analysis][name], output.kind)
-        units.setdefault(analysis, {})[name] = output.unit
+class Document(TypedDict):
+    """What `eval --json` prints. Its tables are by analysis, and then by output or axis."""
+
+    name: str
+    results: dict[str, dict[str, Plain]]
+    units: dict[str, dict[str, str]]
+    standard_errors: dict[str, dict[str, Plain]]
+    error_estimates: dict[str, dict[str, Plain]]
+    axes: dict[str, dict[str, Plain]]
+    set: dict[str, float]
+    seed: int
+    warnings: list[str]
+
+
+def as_document(program: Program, evaluation: Evaluation, values: Mapping[str, float], seed: int) -> Document:
+    def table(found: Mapping[str, Mapping[str, object]]) -> dict[str, dict[str, Plain]]:
+        return {analysis: {name: plain(x) for name, x in own.items()} for analysis, own in found.items() if own}
+
     return {
         "name": program.name,
-        "results": results,
-        "units": units,
-        "standard_errors": plain(evaluation.standard_errors),
-        "error_estimates": plain(evaluation.error_estimates),
-        "axes": plain({analysis: axes for analysis, axes in evaluation.axes.items() if axes}),
+        "results": program.plain(evaluation.results),
+        "units": {name: {key: o.unit for key, o in found.outputs.items()} for name, found in program.analyses.items()},
+        "standard_errors": table(evaluation.standard_errors),
+        "error_estimates": table(evaluation.error_estimates),
+        "axes": table(evaluation.axes),
         "set": dict(values),
         "seed": seed,
         "warnings": [str(problem) for problem in evaluation.warnings],
     }
 
 
-def as_tables(program: Program, document: Mapping[str, Any], view: View = View.PIPED) -> str:
+def as_tables(program: Program, document: Document, view: View = View.PIPED) -> str:
     blocks, is_cut = [], False
     for name, analysis in program.analyses.items():
         lines = [printable(f"{name}: {analysis.description}")]
@@ -92,7 +104,7 @@ def _beside(line: str, title: str) -> str:
     return whole if title and len(whole) <= _WIDEST else line
 
 
-def _heading(axis: Axis, values: Any, view: View) -> list[str]:
+def _heading(axis: Axis, values: Plain, view: View) -> list[str]:
     if view is View.PIPED or not axis.written:
         return _row(axis.name, axis.unit, values, None, view)
     values = values if isinstance(values, list) else [values]
@@ -100,9 +112,9 @@ def _heading(axis: Axis, values: Any, view: View) -> list[str]:
     return [printable(cell) for cell in (axis.name, *cells)]
 
 
-def _rows(document: Mapping[str, Any], analysis: str, name: str, output: Output, view: View) -> Iterator[list[str]]:
+def _rows(document: Document, analysis: str, name: str, output: Output, view: View) -> Iterator[list[str]]:
     value, unit = document["results"][analysis][name], document["units"][analysis][name]
-    tables = (document[table].get(analysis, {}) for table in ("standard_errors", "error_estimates"))
+    tables = (table.get(analysis, {}) for table in (document["standard_errors"], document["error_estimates"]))
     error = next((table[name] for table in tables if name in table), None)
     if not isinstance(value, dict):
         yield _row(name, unit, value, error, view)
@@ -111,21 +123,23 @@ def _rows(document: Mapping[str, Any], analysis: str, name: str, output: Output,
     if view is View.ANSWERS and output.answer and output.answer.pick:
         last = {key: part[-1] if isinstance(part, list) else part for key, part in value.items()}
         sign = -1 if output.answer.pick == "greatest" else 1
-        keys.sort(key=lambda key: math.inf if last[key] is None else sign * last[key])
+        keys.sort(key=lambda key: sign * x if isinstance(x := last[key], int | float) else math.inf)
     for key in keys:
         own = unit if view is View.PIPED else output.key_units.get(key, unit)
-        yield _row(f"{name}: {key}", own, value[key], error and error.get(key), view)
+        yield _row(f"{name}: {key}", own, value[key], error.get(key) if isinstance(error, dict) else error, view)
 
 
-def _row(label: str, unit: str, value: Any, error: Any, view: View) -> list[str]:
+def _row(label: str, unit: str, value: Plain, error: Plain, view: View) -> list[str]:
     values = value if isinstance(value, list) else [value]
     errors = error if isinstance(error, list) else [error] * len(values)
-    # An error too small to touch the digits shown would only be clutter.
-    cells = [
-        _text(v, view) + (f" ± {e:.2g}" if e and v is not None and e > 1e-7 * abs(v) else "")
-        for v, e in zip(values, errors, strict=True)
-    ]
+    cells = [_text(v, view) + _error(v, e) for v, e in zip(values, errors, strict=True)]
     return [printable(cell) for cell in (f"{label} ({unit})" if unit else label, *cells)]
+
+
+def _error(value: Plain, error: Plain) -> str:
+    """An error too small to touch the digits shown would only be clutter."""
+    is_shown = isinstance(value, int | float) and isinstance(error, float) and error > 1e-7 * abs(value)
+    return f" ± {error:.2g}" if is_shown else ""
 
 
 def _text(value: object, view: View) -> str:

@@ -94,7 +94,7 @@ class Averages:
         """The measures that are written out in the search for a closed form."""
 
     def add(self, distribution: Distribution) -> None:
-        symbol, law, declared = distribution.quantity.expr, distribution.law, self._scope.related("correlations")
+        symbol, law, declared = distribution.quantity.expr, distribution.law, self._scope.correlations
         is_tied = declared and any(distribution.name in pair for pair in declared.values)
         is_fixed = sp.Tuple(*law.parameters).free_symbols <= self._scope.named.keys()
         if law.is_discrete and is_fixed and not is_tied and len(law.parameters[0]) <= _MOST_SUMMED:
@@ -209,7 +209,7 @@ class Averages:
             else ""
             for v in variables
         ]
-        declared: correlations.Correlations | None = self._scope.related("correlations")
+        declared = self._scope.correlations
         return declared.among(names) if declared else []
 
     def least_level(self, measure: Measure, holds: sp.Rel, level: sp.Symbol, low: sp.Expr, domain: sp.Basic) -> Use:

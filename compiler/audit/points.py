@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any
 
 import sympy as sp
 
@@ -16,6 +15,7 @@ from resilspec.compiler.nodes import Call, Field
 from resilspec.compiler.resolve import exact
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime.errors import InputError
+from resilspec.runtime.kernels import Number
 
 _MOST_VARIED = 6
 
@@ -26,7 +26,7 @@ class Site:
 
     label: str
     values: Mapping[sp.Symbol, sp.Expr]
-    run: Callable[[sp.Basic], Any]
+    run: Callable[[sp.Basic], Number]
     """Evaluates any expression there with the runtime. The result's type is the expression's."""
     parameters: Mapping[str, float]
     along: Mapping[sp.Symbol, float]
@@ -92,7 +92,7 @@ class Sites:
         values: dict[sp.Symbol, sp.Expr] = {}
         along: dict[sp.Symbol, float] = {}
 
-        def run(expression: sp.Basic) -> Any:
+        def run(expression: sp.Basic) -> Number:
             axis = next((a for a in self._axes if {a.symbol, a.start} & expression.free_symbols), None)
             return self._runner.run(expression, parameters, axis, along)
 

@@ -1,10 +1,8 @@
 """An audit as HTML, Markdown, LaTeX or JSON."""
 
 import json
-from collections.abc import Callable
 from dataclasses import asdict
 from functools import cache
-from typing import Any
 
 import jinja2
 
@@ -24,28 +22,25 @@ class _Raw(str):
 @cache
 def _environment(suffix: str) -> jinja2.Environment:
     """Every value is escaped, unless a filter for mathematics or code has made it."""
-    options: dict[str, Any] = {"autoescape": True}
-    filters: dict[str, Callable[..., str]] = {"math": markup.mathml}
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(TEMPLATES),
+        autoescape=suffix == ".html",
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.globals.update(anchor=anchor, mark=MARK, style=STYLE)
+    environment.filters.update(math=markup.mathml)
     if suffix != ".html":
         text, math, code = {
             ".md": (markup.markdown_text, markup.markdown_math, markup.markdown_code),
             ".tex": (markup.tex_text, markup.tex_math, markup.tex_code),
         }[suffix]
-        options = {"finalize": lambda value: value if isinstance(value, _Raw) else text(value)}
-        filters = {"math": lambda latex: _Raw(math(latex)), "code": lambda source: _Raw(code(source)), "raw": _Raw}
-    if suffix == ".tex":
-        options |= {"variable_start_string": "<<", "variable_end_string": ">>", "comment_start_string": "<#"}
-        options |= {"block_start_string": "<%", "block_end_string": "%>"}
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(TEMPLATES),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-        **options,
-    )
-    environment.filters.update(filters)
-    environment.globals.update(anchor=anchor, mark=MARK, style=STYLE)
+        environment.finalize = lambda value: value if isinstance(value, _Raw) else text(value)
+        environment.filters.update(math=lambda latex: _Raw(math(latex)), code=lambda x: _Raw(code(x)), raw=_Raw)
+    if suffix == ".tex":  # LaTeX has its own use for Jinja's braces.
+        return environment.overlay("<%", "%>", "<<", ">>", "<#")
     return environment
 
 

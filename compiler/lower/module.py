@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import sympy as sp
@@ -50,6 +51,8 @@ class Module:
         for parameter in sorted(self.parameters, key=lambda s: (not s.name.endswith("_"), not s.name.isascii())):
             self.symbol(parameter)
         self._helpers: dict[sp.Basic, tuple[str, list[sp.Basic]]] = {}
+        self.complete: set[str] = set()
+        """The functions that enforce every rule of the spec."""
         self._checks: dict[tuple[tuple[Rule, ...], ...], tuple[str, bool]] = {}
         self.rules = _distinct(scope.rules)
         cheap = (rule for rule in self.rules if not rule.is_warning and not rule.holds.has(Call))
@@ -60,6 +63,12 @@ class Module:
         """Starts a section, whose helpers carry its name."""
         self._prefix, self.captions = f"_{name}_" if name else "_", captions
         self.definitions += [tuple(f"# {line}" for line in comments)] if comments else []
+
+    def continued(self) -> Module:
+        """Returns an empty module that can call this one's helpers, once it is run in the same namespace."""
+        sequel = copy(self)
+        sequel.definitions, sequel.constants, sequel.captions = [], {}, {}
+        return sequel
 
     def symbol(self, symbol: sp.Symbol) -> str:
         return self.names.of(symbol, symbol.name, "symbol")
@@ -176,6 +185,8 @@ class Module:
         units = "; ".join(f"{', '.join(names)} in {unit}" for unit, names in by_unit.items() if unit)
         paragraphs = (*docstring, *([f"Arguments: {units}."] if units else []))
         name = self.names.of(object(), wish, "output")
+        if set(rules).issuperset(rule for rule in self.rules if not rule.is_warning):
+            self.complete.add(name)
         statements = (*first, *block.finished(f"return {result}"))
         self.definitions.append(
             Function(name, tuple(arguments), statements, paragraphs, f"emitted({', '.join(options)})")

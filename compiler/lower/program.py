@@ -57,7 +57,7 @@ def lower(scope: Scope) -> Lowered:
     module.begin("", [], {})
     if uncertainties:
         parts["uncertainties"] = _mapping(uncertainties)
-    declared = scope.related("correlations")
+    declared = scope.correlations
     tied = {
         tuple(sorted(pair)): value
         for pair, value in (declared.values if declared else {}).items()
@@ -137,6 +137,8 @@ def _output(module: Module, wish: str, output: Output) -> str:
             parts.append(
                 f"{label}={module.function(f'{function}_{label}', value, about, output.axis, subject='error')}"
             )
+    if function not in module.complete:
+        parts.append("lacks_rules=True")
     if answer := output.answer:
         stated = (
             f"{f.name}={literal(value)}" for f in fields(answer) if (value := getattr(answer, f.name)) != f.default

@@ -89,7 +89,7 @@ def _require_consistent(scope: Scope, found: Correlations, first: Correlation) -
 
 def pairs(scope: Scope, distributions: Sequence[Distribution]) -> list[Pair]:
     """The correlations among these: two positions, ascending, and the value."""
-    declared: Correlations | None = scope.related("correlations")
+    declared = scope.correlations
     return declared.among([d.name for d in distributions]) if declared else []
 
 

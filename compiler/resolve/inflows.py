@@ -37,7 +37,7 @@ class Inflow:
 def inflow(scope: Scope, owner: Text, text: Text) -> Inflow:
     declared = scope.spec.declarations.get(text)
     if (text.isidentifier() and not declared) or (declared and declared.section != "parameters"):
-        source = scope.get(text, *_SOURCES)
+        source = scope.sources[text]
         return Inflow(source, source.quantity.unit)
     quantity = scope.quantity(text, _parts_as_flows(scope, text))
     scope.settle()
@@ -51,15 +51,15 @@ def inflow(scope: Scope, owner: Text, text: Text) -> Inflow:
     for above in (scope.reservoirs[s.name] for s in sources if s.name in scope.names("reservoirs")):
         return Inflow(above.inflow.source, quantity.unit, formula, above)
     leader = max(sources, key=lambda source: isinstance(source, Seasonal))
-    return Inflow(scope.get(leader.name, *_SOURCES), quantity.unit, formula)
+    return Inflow(scope.sources[leader.name], quantity.unit, formula)
 
 
 def _parts_as_flows(scope: Scope, text: Text) -> dict[str, Quantity]:
     """Beside a flow, another reservoir's volumes are spread over their step, unless the text itself uses that."""
     declared = scope.spec.declarations
     words = [(Text(name, text.at), part) for name, part in REFERENCE.findall(text) if name in declared]
-    values = (*_SOURCES, "parameters")
-    units = (scope.get(name, *values).quantity.unit for name, _ in words if declared[name].section in values)
+    values = dict.fromkeys(_SOURCES, scope.sources) | {"parameters": scope.parameters}
+    units = (values[of][name].quantity.unit for name, _ in words if (of := declared[name].section) in values)
     parts = [(name, part) for name, part in words if declared[name].section == "reservoirs"]
     if not parts or any(part == "step" for _, part in parts) or not any(unit.dimension == FLOW for unit in units):
         return {}

@@ -10,7 +10,7 @@ import importlib
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any, Generic, TypeVar, overload
+from typing import Generic, TypeVar, cast, overload
 
 from resilspec.compiler import limits
 from resilspec.compiler.read.document import Text
@@ -36,8 +36,7 @@ class Section(Generic[A]):
         self._resolver, self._sections = resolver, sections
 
     def __getitem__(self, name: Text) -> A:
-        meaning: A = self._resolver.get(name, *self._sections)
-        return meaning
+        return cast(A, self._resolver.get(name, *self._sections))
 
     def each(self, names: Sequence[Text]) -> tuple[A, ...]:
         return self._resolver.gather(*(partial(self.__getitem__, name) for name in names))
@@ -73,12 +72,10 @@ class Resolver:
         if self.problems:
             raise InputError.of(self.problems)
 
-    def get(self, name: Text, *sections: str) -> Any:
+    def get(self, name: Text, *sections: str) -> object:
         """What a name means, given that it must be declared in one of the sections. `Section` gives it its type."""
         declaration = self.spec.declarations.get(name)
-        wanted, (owner, _, part) = " or ".join(sections), name.partition(".")
-        if declaration is None and "gates" in sections and part and owner in self.names("fragilities"):
-            return self._meaning(owner, name.at).state(part, name)
+        wanted = " or ".join(sections)
         if declaration is None:
             raise self._unknown(name, name.at, self.names(*sections), f" under {wanted}")
         if declaration.section not in sections:
@@ -108,7 +105,7 @@ class Resolver:
     def names(self, *sections: str) -> list[Text]:
         return [d.name for d in self.spec.declarations.values() if d.section in sections]
 
-    def related(self, section: str) -> Any:
+    def related(self, section: str) -> object:
         """The meaning of a section that is a list, or None if the spec has none."""
         entries = self.spec.relations.get(section)
         if not entries:
@@ -119,7 +116,7 @@ class Resolver:
         """Runs a check once all entries are resolved, for parts that may refer back to their own entry."""
         self._pending.append(action)
 
-    def _meaning(self, name: str, at: Place | None = None) -> Any:
+    def _meaning(self, name: str, at: Place | None = None) -> object:
         declaration = self.spec.declarations[name]
         entry = declaration.entry
         if entry is None:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 
 import sympy as sp
 
@@ -28,6 +28,7 @@ from resilspec.runtime.errors import InputError, Place, Problem, suggestion
 if TYPE_CHECKING:
     from resilspec.compiler.resolve.assets import Asset
     from resilspec.compiler.resolve.common_causes import Share
+    from resilspec.compiler.resolve.correlations import Correlations
     from resilspec.compiler.resolve.curves import Curve
     from resilspec.compiler.resolve.designs import Design
     from resilspec.compiler.resolve.distributions import Distribution
@@ -129,6 +130,7 @@ class Scope(Resolver):
         self.reservoirs: Section[Reservoir] = Section(self, "reservoirs")
         self.series: Section[Series] = Section(self, "series")
         self.severity_maps: Section[NamedExpression] = Section(self, "severity_maps")
+        self.sources: Section[Series | Process] = Section(self, "series", "processes", "distributions")
         self.subjects: Section[Subject] = Section(self, *_EVENTS)
         self.threats: Section[Threat] = Section(self, "threats")
 
@@ -138,6 +140,17 @@ class Scope(Resolver):
             self.problems.append(Problem(text.at, f"'{text}' is not a unit of time{hint}"))
             return unit_named("h")
         return None if text is None else unit_named(text)
+
+    def get(self, name: Text, *sections: str) -> object:
+        """A fragility's damage state can stand where a gate can."""
+        owner, _, state = name.partition(".")
+        if name not in self.spec.declarations and "gates" in sections and state and owner in self.names("fragilities"):
+            return cast("Fragility", self._meaning(owner, name.at)).state(state, name)
+        return super().get(name, *sections)
+
+    @property
+    def correlations(self) -> Correlations | None:
+        return cast("Correlations | None", self.related("correlations"))
 
     def embed(self, path: Path, sha256: str) -> None:
         """Notes that a file's contents go into the module."""
@@ -163,7 +176,7 @@ class Scope(Resolver):
         """The rules of the entry being resolved, and of all that it uses, which depend on a strike or on its year."""
         return list(self._struck[self._stack[-1]].rules) if self.is_struck else []
 
-    def _meaning(self, name: str, at: Place | None = None) -> Any:
+    def _meaning(self, name: str, at: Place | None = None) -> object:
         meaning = super()._meaning(name, at)
         if self._stack and name in self._struck and self.spec.declarations[name].section != "analyses":
             self.mark_struck(self._struck[name].cause, at).rules |= self._struck[name].rules
@@ -250,7 +263,7 @@ class Scope(Resolver):
     def variables(self, *expressions: sp.Basic) -> dict[sp.Symbol, Varying]:
         """The varying symbols in the expressions, by name, each with the meaning of the entry that owns it."""
         found = {s for expression in expressions for s in expression.free_symbols if s in self._owners}
-        return {s: self._meaning(self._owners[s]) for s in sorted(found, key=str)}
+        return {s: cast("Varying", self._meaning(self._owners[s])) for s in sorted(found, key=str)}
 
     def variables_of(self, kind: type[V], *expressions: sp.Basic) -> dict[sp.Symbol, V]:
         """Those of the `variables` whose entries are of this kind."""
@@ -367,7 +380,7 @@ class Scope(Resolver):
     def _function(self, tree: Tree) -> tuple[Tree, Applied] | None:
         declaration = self.spec.declarations.get(tree.name)
         if declaration and declaration.section == "curves":
-            return tree, partial(self._meaning(tree.name, tree.at).applied, self)
+            return tree, partial(self.curves[Text(tree.name, tree.at)].applied, self)
         if tree.name not in OF_DISTRIBUTIONS:
             if hint := self._suggestion(tree.name, self.names("curves")) * (tree.name not in FUNCTIONS):
                 raise InputError(tree.at, f"'{tree.name}' is not a function{hint}")

@@ -23,7 +23,7 @@ def value_of(expression, **others):
     entries = {"x": expression, **others}
     lines = ["spec: 1", "time_unit: h", "parameters:", *(f"  {k}: {str(v)!r}" for k, v in entries.items()), *REST]
     source = Source("spec.yaml", lines)
-    program = execute(driver.module_text(driver.derive(source)), source)["PROGRAM"]
+    program = execute(driver.module_text(driver.lowered(driver.derive(source))), source)["PROGRAM"]
     with session():
         return program.parameter_values()["x"], program.parameters["x"].unit
 

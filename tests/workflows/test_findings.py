@@ -154,7 +154,8 @@ def test_a_section_has_the_same_bytes_whatever_was_drawn_before(found, shared_pr
     for name in ("sampled", "plain"):
         experiment = plan.experiments[name]
         again = section_html(Compiled(plan.spec_path(experiment.spec)), experiment, plan.seed, folder.root / name)
-        assert again.items() <= folder.stamp(plan.tasks["section", name]).items()
+        stamp = folder.stamp(plan.tasks["section", name])
+        assert again == (stamp["html"], stamp["findings"])
 
 
 @pytest.mark.parametrize(

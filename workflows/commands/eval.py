@@ -65,10 +65,10 @@ def _tabulate(options: argparse.Namespace, compiled: Compiled, fixed: dict[str, 
     if options.each:
         rows = each.read_rows(compiled, options.each)
         print(printable(f"{options.each} has {rows.summary}"), file=sys.stderr)
-        design, inputs = each.design_of(program, fixed, rows=rows.values, lines=rows.lines), rows.frame
+        design, inputs = each.design_of(program, fixed, rows.values, rows.lines), rows.frame
     else:
         sweep = {name: [compiled.setting(name, text) for text in texts] for name, texts in typed.items()}
-        design = each.design_of(program, fixed, sweep=sweep)
+        design = each.design_of(program, fixed, sweep)
         values = design.values(0, design.points)
         inputs = pl.DataFrame({name: values[name] for name in sweep})
     with stage("evaluate", options.spec.name):

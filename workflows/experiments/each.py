@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -23,6 +23,9 @@ from resilspec.workflows.experiments.design import Design
 from resilspec.workflows.experiments.evaluation import Evaluator, FailedPoint
 from resilspec.workflows.experiments.frames import tidied
 from resilspec.workflows.experiments.layout import Block, Layout
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_ROWS = 1_000_000
 MOST_VALUES = 100_000_000
@@ -111,11 +114,13 @@ def _unused(name: str, taken: Mapping[str, object]) -> str:
     return _unused(f"{name} (again)", taken) if name in taken else name
 
 
-def design_of(program: Program, fixed: dict[str, float], **points: Any) -> Design:
-    """Returns the design that gives every output at these points."""
+def design_of(
+    program: Program, fixed: dict[str, float], columns: dict[str, list[float]], lines: list[int] | None = None
+) -> Design:
+    """Returns the design that gives every output: for each row if the columns have `lines`, or else on their grid."""
     outputs = [f"{analysis}.{name}" for analysis, name, _ in program.outputs()]
-    design = Design(outputs, fixed, {}, points.pop("sweep", {}), 0, [], False, **points)
-    for name in fixed.keys() & {*design.sweep, *design.rows}:
+    design = Design(outputs, fixed, {}, {} if lines else columns, 0, [], False, columns if lines else {}, lines or [])
+    for name in fixed.keys() & columns.keys():
         raise InputError(None, f"'{name}' differs from row to row, so it cannot be set as well")
     if design.points > MOST_ROWS:
         raise InputError(None, f"this is {design.points:,} rows, and the limit is {MOST_ROWS:,}")
@@ -177,20 +182,21 @@ def typed(frame: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame([converted(column) for column in frame.iter_columns()])
 
 
-def extended(compiled: Compiled, frame: Any, fixed: dict[str, float], seed: int) -> Any:
+def extended(
+    compiled: Compiled, frame: pl.DataFrame | pd.DataFrame, fixed: dict[str, float], seed: int
+) -> pl.DataFrame | pd.DataFrame:
     """Returns a pandas or polars frame with a column added for each quantity."""
-    is_polars = isinstance(frame, pl.DataFrame)
-    if not (is_polars or (hasattr(frame, "iloc") and frame.ndim == 2)):
+    if not (isinstance(frame, pl.DataFrame) or (hasattr(frame, "iloc") and frame.ndim == 2)):
         raise InputError(None, f"expected a pandas or polars DataFrame, not a {type(frame).__name__}")
     if not len(frame):
         raise InputError(None, "the table has no rows")
     rows = {}
     for name, found in settings_in(compiled, list(map(str, frame.columns)), None).items():
-        column = frame[:, found.position] if is_polars else frame.iloc[:, found.position]
+        column = frame[:, found.position] if isinstance(frame, pl.DataFrame) else frame.iloc[:, found.position]
         rows[name] = found.applied(_numbers(column.to_list(), found.heading))
-    design = design_of(compiled.program, fixed, rows=rows, lines=list(range(len(frame))))
+    design = design_of(compiled.program, fixed, rows, list(range(len(frame))))
     results = evaluated(compiled.program, design, seed)
-    if is_polars:
+    if isinstance(frame, pl.DataFrame):
         return beside(frame, results)
     import pandas as pd
 

@@ -17,8 +17,8 @@ CSV_ROWS = 1_000_000
 """About what a spreadsheet holds."""
 
 
-def write_tables(destination: frames.Destination, shards: Shards) -> dict[str, list[str]]:
-    """Writes the tables, and returns the notes and warnings for the report and the manifest."""
+def write_tables(destination: frames.Destination, shards: Shards) -> list[str]:
+    """Writes the tables, and returns notes on them for the report and the manifest."""
     design, count = shards.layout.design, len(shards.layout.quantities)
     statistics, notes = _statistics(shards), []
     frames.write_parquet(destination, "results", _results(shards, statistics))
@@ -41,7 +41,7 @@ def write_tables(destination: frames.Destination, shards: Shards) -> dict[str, l
         frames.write_table(destination, "sensitivity", pl.concat(_sensitivity(shards)))
         if design.pairs < design.samples:
             notes.append(f"the Sobol indices use the first {design.pairs:,} samples")
-    return {"notes": notes, "warnings": [f"{place}: {cause}" if place else cause for place, cause in shards.warnings]}
+    return notes
 
 
 def write_each(destination: frames.Destination, shards: Shards, rows: each.Rows) -> None:

@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 from unicodedata import east_asian_width
 
 import matplotlib as mpl
@@ -48,11 +47,12 @@ _CROWDED_POINTS = 150
 _LINE, _LEGEND_LINE, _EDGE = 0.15, 0.17, 0.08
 """Inches."""
 _EMS = dict.fromkeys(" .,:;()/-'|fijlrt⁰¹²³⁴⁵⁶⁷⁸⁹", 0.42) | dict.fromkeys("mwMW%×−=+", 0.92)
-_STYLE: dict[Any, Any] = {
+_FONT_SIZE = 9
+_STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "resilspec",
     "text.parse_math": False,
-    "font.size": 9,
+    "font.size": _FONT_SIZE,
     "font.sans-serif": ["DejaVu Sans", "Helvetica Neue", "Segoe UI", "Arial"],
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -114,14 +114,14 @@ def blank_canvas(height: float) -> Iterator[Canvas]:
     with mpl.rc_context(), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Of glyphs that only the reader's browser needs to have.
         mpl.rcdefaults()
-        mpl.rcParams.update(_STYLE)
+        mpl.rcParams.update(_STYLE)  # type: ignore[arg-type]
         yield Canvas((_WIDTH, height))
 
 
 def _width(text: str) -> float:
     """Returns about how wide a text is, in inches. It errs on the wide side."""
     ems = (sum(_EMS.get(c, 1.0 if east_asian_width(c) in "WF" else 0.65) for c in line) for line in text.split("\n"))
-    return max(ems) * float(_STYLE["font.size"]) / 72
+    return max(ems) * _FONT_SIZE / 72
 
 
 def _tick_texts(axis: Axis) -> list[str]:
@@ -268,7 +268,7 @@ def _draw_layer(axes: Axes, layer: Layer, colour: str) -> Artist | Container:
         if len(x) > 200:
             return axes.vlines(x, 0, y, color=colour, linewidth=1)
         return axes.bar(x, y, gaps.min() * 0.8 if gaps.size else 0.8, color=colour, alpha=0.85)
-    options: dict[str, dict[str, Any]] = {
+    options: dict[str, dict[str, object]] = {
         "line": {"linewidth": 1.5 if len(x) < 500 else 0.7, "marker": "o" if 2 < len(x) <= _MARKED_POINTS else ""},
         "dashed": {"linewidth": 1.2, "linestyle": "--"},
         "heavy": {"linewidth": 2.6},
@@ -278,7 +278,9 @@ def _draw_layer(axes: Axes, layer: Layer, colour: str) -> Artist | Container:
     }
     if layer.style == "points" and len(x) == 1:  # A lone point is what the figure is about.
         options["points"] |= {"markersize": 8, "markeredgecolor": "white", "zorder": 3}
-    return axes.plot(x, y, color=colour, **{"markersize": 3.5, **options[layer.style]})[0]
+    (line,) = axes.plot(x, y, color=colour, markersize=3.5)
+    line.update(options[layer.style])
+    return line
 
 
 def _thinned(layer: Layer) -> Layer:

@@ -1,6 +1,6 @@
 """Draws a network from its coordinates."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -47,12 +47,11 @@ def draw_map(chart: Map) -> Figure:
         starts = (np.array([middles[link][0] for link in named]) - left) / (right - left) - steps
         across = np.maximum.accumulate(starts).clip(0, 1 - steps.max(initial=0)) + steps
         for position, link in enumerate(named):
-            apart = {
-                "xytext": (across[position], 1.02 + 0.055 * (position % 3)),
-                "textcoords": "axes fraction",
-                "arrowprops": {"arrowstyle": "-", "color": _MARKED, "linewidth": 0.5, "shrinkB": 0},
-            }
-            on_it = {"va": "center", "bbox": {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}}
-            options: dict[str, Any] = {"color": _MARKED, "fontsize": 8, "ha": "center"} | (on_it if is_small else apart)
-            axes.annotate(printable(chart.marked[link])[:16], tuple(middles[link]), **options)
+            text, middle = printable(chart.marked[link])[:16], tuple(middles[link])
+            write = partial(axes.annotate, text, middle, color=_MARKED, fontsize=8, ha="center")
+            if is_small:
+                write(va="center", bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1})
+            else:
+                leader = {"arrowstyle": "-", "color": _MARKED, "linewidth": 0.5, "shrinkB": 0}
+                write((across[position], 1.02 + 0.055 * (position % 3)), textcoords="axes fraction", arrowprops=leader)
         return finished(canvas, chart.title, [(sources, "source"), *[(marked, "most important links")] * bool(middles)])

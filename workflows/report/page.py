@@ -6,9 +6,9 @@ from pathlib import Path
 
 from resilspec.compiler.page import STYLE
 from resilspec.runtime.storage import file_hash
-from resilspec.workflows.manifest import FORMAT, Manifest
+from resilspec.workflows.manifest import FORMAT, Manifest, Spec
 from resilspec.workflows.report.markup import rendered
-from resilspec.workflows.study.folder import Folder
+from resilspec.workflows.study.folder import Facts, Folder
 from resilspec.workflows.study.plan import MANIFEST, REPORT, Plan
 
 
@@ -22,7 +22,7 @@ def write_report(folder: Folder, plan: Plan) -> None:
         "report.html.j2", plan=plan, manifest=manifest, stamps=stamps, distinct=_distinct, audit_style=STYLE
     )
     folder.write(folder.root / REPORT, page)
-    manifest["files"][REPORT] = file_hash(folder.root / REPORT)
+    manifest["files"][REPORT] = file_hash(folder.root / REPORT) or ""
     folder.write(folder.root / MANIFEST, json.dumps(manifest, indent=2) + "\n")
 
 
@@ -38,9 +38,9 @@ def _distinct(warnings: list[str]) -> list[str]:
 def _manifest(folder: Folder, plan: Plan) -> Manifest:
     """The manifest, but for the report's hash. It names no time or machine, so the same work gives the same one."""
     tasks = [task for task in plan.tasks.values() if task.stage != "report"]
-    stamps = {(task.stage, task.name): folder.stamp(task) or {} for task in tasks}
+    stamps = {(task.stage, task.name): folder.stamp(task) or Facts() for task in tasks}
     files = {file: sha256 for stamp in stamps.values() for file, sha256 in stamp.get("files", {}).items()}
-    specs = {
+    specs: dict[str, Spec] = {
         name: {
             "path": spec.path,
             "sha256": spec.sha256,
@@ -50,7 +50,7 @@ def _manifest(folder: Folder, plan: Plan) -> Manifest:
         }
         for name, spec in plan.specs.items()
     }
-    experiments = {
+    experiments: dict[str, dict[str, object]] = {
         name: {
             "spec": each.spec,
             "points": each.design.points,

@@ -69,8 +69,8 @@ class Part:
         return bool(self.figures) and sum(len(table.rows) for table in self.tables) > _OPEN_ROWS
 
 
-def section_html(compiled: Compiled, experiment: Experiment, seed: int, folder: Path) -> dict[str, str]:
-    """Returns the `html` of an experiment's section, and that of its `findings` for the top of the report."""
+def section_html(compiled: Compiled, experiment: Experiment, seed: int, folder: Path) -> tuple[str, str]:
+    """Returns the HTML of an experiment's section, and that of its findings for the top of the report."""
     program = compiled.program
     results = Results(program, experiment.design, folder, experiment.elasticities)
     with session(seed):
@@ -84,7 +84,7 @@ def section_html(compiled: Compiled, experiment: Experiment, seed: int, folder: 
         parts=list(_parts(compiled, results, experiment, seed)),
     )
     found, is_cut = findings(results, values)
-    return {"html": html, "findings": rendered("findings.html.j2", findings=found, is_cut=is_cut)}
+    return html, rendered("findings.html.j2", findings=found, is_cut=is_cut)
 
 
 def _counterpart(compiled: Compiled, analysis: str, design: Design, seed: int, point: int) -> Counterpart | None:

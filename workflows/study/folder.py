@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO, TypeAlias
+from typing import BinaryIO, TypedDict, cast
 
 from resilspec.runtime.errors import InputError, printable
 from resilspec.runtime.storage import digest, file_hash, write_atomically
@@ -20,8 +20,19 @@ from resilspec.workflows.study.plan import Plan, Task
 
 WORK = ".resilspec"
 
-Facts: TypeAlias = dict[str, Any]
-"""What a task records for later ones, as JSON holds it."""
+
+class Facts(TypedDict, total=False):
+    """What a task records for later ones. Its stamp adds `key` and `files`."""
+
+    key: str
+    files: dict[str, str]
+    """The hash of each that it wrote."""
+    title: str
+    summary: str
+    html: str
+    findings: str
+    notes: list[str]
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -158,11 +169,11 @@ class Folder:
     def stamp(self, task: Task) -> Facts | None:
         """What a finished task recorded, or None if it is not finished."""
         stamp = _read_json(self.stamp_path(task.stage, task.name))
-        return stamp if isinstance(stamp, dict) and stamp.get("key") == task.key else None
+        return cast(Facts, stamp) if isinstance(stamp, dict) and stamp.get("key") == task.key else None
 
     def finish(self, task: Task, facts: Facts) -> None:
         files = {file: sha256 for file in task.files if (sha256 := file_hash(self.root / file))}
-        self.write(self.stamp_path(task.stage, task.name), json.dumps({"key": task.key, "files": files} | facts))
+        self.write(self.stamp_path(task.stage, task.name), json.dumps(Facts(key=task.key, files=files) | facts))
 
     def fail(self, failure: Failure, shard: int) -> None:
         note = json.dumps([failure.cause, failure.is_bad_input])

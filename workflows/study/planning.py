@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -31,8 +31,10 @@ from resilspec.workflows.experiments.layout import Block, Layout
 from resilspec.workflows.experiments.quantities import quantities_of
 from resilspec.workflows.experiments.sampling import Sampler
 from resilspec.workflows.study import schema
-from resilspec.workflows.study.ahead import compiling_ahead
 from resilspec.workflows.study.plan import MANIFEST, REPORT, Experiment, Plan, SpecFile
+
+if TYPE_CHECKING:
+    from resilspec.workflows.experiments.each import Rows
 
 _NAME = re.compile(r"[^\W_]([\w .+-]*[\w+-])?")
 _NAME_BYTES = 100
@@ -57,10 +59,8 @@ def planned(blank: Plan, path: Path, seed: int | None, shards: int | None) -> Pl
         bodies = listed if isinstance(listed, Entries) else Entries()
         if len(bodies) > _MOST_EXPERIMENTS:
             raise InputError(root.at, f"a study has at most {_MOST_EXPERIMENTS:,} experiments")
-        written = (body.get(Text("spec", root.at)) for body in bodies.values() if isinstance(body, Entries))
-        with compiling_ahead(path.parent, [text for text in written if isinstance(text, Text)]):
-            for name, body in bodies.items():
-                reader.add(name, body)
+        for name, body in bodies.items():
+            reader.add(name, body)
         if header:
             about = str(header.name or path.stem), str(header.description or "")
             blank = replace(blank, name=about[0], description=about[1], seed=header.seed)
@@ -123,10 +123,11 @@ class _Reader:
             return
         (spec, compiled), known = found, len(self.problems)
         rows, table = self._rows(entry, compiled)
-        self._check_point_count(entry, len(rows.get("lines", ())))
+        self._check_point_count(entry, len(rows.lines) if rows else 0)
         if len(self.problems) > known:
             return
-        design = replace(self._design(entry, compiled, rows.get("rows", {})), **rows)
+        design = self._design(entry, compiled, rows.values if rows else {})
+        design = replace(design, rows=rows.values, lines=rows.lines) if rows else design
         if len(self.problems) > known:
             return
         cause = f"this experiment has {design.evaluations:,} evaluations, and the limit is {_MOST_EVALUATIONS:,}"
@@ -163,10 +164,10 @@ class _Reader:
                 self._compiled[same] = name, compiled
         return self._compiled[same]
 
-    def _rows(self, entry: schema.Experiment, compiled: Compiled) -> tuple[dict[str, Any], dict[str, str]]:
-        """The design's fields for the table under `each`, and its hash."""
+    def _rows(self, entry: schema.Experiment, compiled: Compiled) -> tuple[Rows | None, dict[str, str]]:
+        """The table under `each`, and its hash."""
         if not entry.each:
-            return {}, {}
+            return None, {}
         from resilspec.workflows.experiments.each import read_rows
 
         cause = "'each' gives the points, so it cannot go with a sweep or scenarios"
@@ -177,8 +178,8 @@ class _Reader:
             rows = read_rows(compiled, self.folder / file, schema.MOST_ROWS, entry.each.at)
             for name in entry.fixed:
                 self._require(name not in rows.values, name.at, f"the table sets '{name}', so it cannot be set as well")
-            return {"rows": rows.values, "lines": rows.lines}, {str(file): sha256 or ""}
-        return {}, {}
+            return rows, {str(file): sha256 or ""}
+        return None, {}
 
     def _design(self, entry: schema.Experiment, compiled: Compiled, tabled: Collection[str]) -> Design:
         program = compiled.program

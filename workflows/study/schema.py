@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
@@ -109,7 +110,7 @@ class Header(Block):
     """The report's opening paragraph."""
     seed: Seed = 0
     """Fixes every sample and simulation."""
-    experiments: dict[Name, Any] = Field(min_length=1)
+    experiments: Mapping[Name, object] = Field(min_length=1)
     """The experiments, by name. Each name becomes a folder of results."""
 
     def check(self) -> None:

@@ -26,7 +26,9 @@ from resilspec.compiler.resolve.distributions import Distribution
 from resilspec.compiler.resolve.events import SECTIONS, TIME, Event, Subject, repeated
 from resilspec.compiler.resolve.gates import members
 from resilspec.compiler.resolve.hazards import YEAR, State
+from resilspec.compiler.resolve.resolver import Section
 from resilspec.compiler.resolve.scope import Scope
+from resilspec.compiler.resolve.values import NamedExpression
 from resilspec.runtime.errors import InputError
 
 LONGEST_HORIZON = 1000
@@ -46,7 +48,7 @@ def derive(scope: Scope, name: Text, entry: Risk) -> Derivation:
         scope.report(again.at, f"'{again}' is listed twice")
     hazards, failure = scope.gather(
         lambda: scope.hazards.each(entry.hazard),
-        lambda: entry.failure and scope.get(entry.failure, "failure_sets", *SECTIONS),
+        lambda: entry.failure and Section[NamedExpression | Subject](scope, "failure_sets", *SECTIONS)[entry.failure],
     )
     loss, averages = entry.loss and scope.quantity(entry.loss), Averages(scope, (entry.loss or entry.hazard[0]).at)
     horizon, periods, rate = _horizon(scope, entry, averages), _periods(scope, entry), _discount_rate(scope, entry)
@@ -58,7 +60,10 @@ def derive(scope: Scope, name: Text, entry: Risk) -> Derivation:
     events.sort(key=lambda event: (event.name.at.line, event.name.at.column))
     if len(events) <= MOST_RANKED:
         strike.numbers, averages.typical[NEVER] = {e: i for i, e in enumerate(events, 1)}, (sp.S.Zero, sp.S.One)
-    expressions = [*([loss.expr] if loss else []), *([failure.quantity.expr] if failure and not subject else [])]
+    expressions = [
+        *([loss.expr] if loss else []),
+        *([failure.quantity.expr] if isinstance(failure, NamedExpression) else []),
+    ]
     written = strike.written(expressions, subject)
     if len(averages.scored) + len(averages.outcomes.variables) > MOST_VARIABLES:
         raise InputError(entry.at, f"this has more random variables than the limit of {MOST_VARIABLES}")

@@ -82,7 +82,7 @@ class Output:
 
     @property
     def uses(self) -> Mapping[str, Use]:
-        """By key. A lone measure has the key ''."""
+        """Its measures by key. A lone measure has the key ''."""
         return {"": self.measure} if isinstance(self.measure, Use) else self.measure
 
     @property
@@ -92,7 +92,7 @@ class Output:
 
     @property
     def unit(self) -> Unit:
-        """No unit if its keys have different ones."""
+        """The unit of its measures, or no unit if they have different ones."""
         units = {use.measure.unit for use in self.uses.values() if use.measure.unit is not None}
         return units.pop() if len(units) == 1 else ONE
 

@@ -69,7 +69,7 @@ class Call(Supplied):
 
     @property
     def free_symbols(self) -> set[sp.Symbol]:
-        """Kept, since every field of a result asks again."""
+        """The symbols of its arguments. They are kept, since every field of a result asks again."""
         return set(self._symbols)
 
     def _sympystr(self, printer: StrPrinter) -> str:
@@ -109,7 +109,7 @@ def node(value: object) -> sp.Basic:
 
 @lru_cache(maxsize=16)
 def _texts(texts: tuple[str, ...]) -> sp.Tuple:
-    """One object for one long list, since SymPy compares copies item by item."""
+    """Returns the texts as one shared tuple, since SymPy compares copies item by item."""
     return sp.Tuple(*map(Data, texts))
 
 

@@ -6,7 +6,7 @@ import sympy as sp
 
 
 def balanced(relation: sp.Rel) -> tuple[sp.Expr, sp.Expr]:
-    """Its sides with nothing subtracted on either, so that their size shows how much rounding there is."""
+    """Returns a comparison's sides with nothing subtracted on either, so that their size shows the rounding."""
     if not (relation.lhs.is_Add or relation.rhs.is_Add):
         return relation.lhs, relation.rhs
     terms = [*sp.Add.make_args(relation.lhs), *(-term for term in sp.Add.make_args(relation.rhs))]
@@ -27,7 +27,7 @@ def restricted(expression: sp.Basic) -> Iterator[sp.Expr]:
 
 
 def answered(condition: sp.Basic) -> sp.Basic:
-    """Where a condition has a value, though a part of it may not."""
+    """Returns the condition under which a condition has a value, though a part of it may not."""
     if isinstance(condition, sp.And | sp.Or):
         parts = [(answered(part), part if isinstance(condition, sp.Or) else ~part) for part in condition.args]
         return sp.And(*(known for known, _ in parts)) | sp.Or(*(known & decides for known, decides in parts))

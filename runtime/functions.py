@@ -84,7 +84,7 @@ class Function:
         self._axis_names = [name for name in (axis.name, axis.start) if name in self.defaults] if axis else []
 
     def __call__(self, /, *along: ArrayLike, **given: ArrayLike | None) -> Number:
-        """Without its axis argument it gives the spec's own times, along a new last dimension."""
+        """Returns the output. Without its axis argument, that is at the spec's times, along a new last dimension."""
         axis_names = self._axis_names
         if len(along) > len(axis_names):
             raise TypeError("parameters are passed by keyword")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import mpmath
@@ -23,6 +23,7 @@ from resilspec.compiler.stages import stage
 from resilspec.compiler.stated import stated_in
 from resilspec.compiler.verdicts import Status, Verdict
 from resilspec.runtime.errors import Problem
+from resilspec.runtime.program import Results
 from resilspec.runtime.session import DEFAULT_SEED, CodePath, Session, resumed
 
 
@@ -71,7 +72,7 @@ def _warning(problem: Problem) -> str:
 class _Auditor:
     compiled: Compiled
     runner: Runner
-    results: Mapping[str, Mapping[str, object]]
+    results: Results
     sessions: dict[CodePath, Session]
     forms: list[sp.Basic] = field(default_factory=list)
     """The mathematics that has been shown."""

@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from resilspec.compiler.audit.agreement import Agreement, Evidence, Outcome, compared, shown
-from resilspec.compiler.audit.emitted import Found, emitted_values
+from resilspec.compiler.audit.emitted import Found, emitted_values, printed_values
 from resilspec.compiler.audit.points import Site, Sites
 from resilspec.compiler.budget import attempt
 from resilspec.compiler.derivation import Derivation, Output
@@ -93,8 +93,8 @@ class Checker:
 
         return self._verdict("the runtime compared with its definition", comparisons)
 
-    def emitted(self, output: Output, function: program.Output) -> Verdict:
-        """Returns the verdict on an output's function, on both of its paths."""
+    def emitted(self, output: Output, function: program.Output, results: Mapping[str, program.Result]) -> Verdict:
+        """Returns the verdict on an output's function, on both of its paths, and on its value among the results."""
         is_shortened = bool(self._replay) and any(
             evaluated(use, self._replay) != evaluated(use) for use in list(output.uses.values())[:1]
         )
@@ -104,10 +104,15 @@ class Checker:
             for path, session in self._sessions.items():
                 with resumed(session):
                     run = partial(self._run, output.uses) if is_shortened else partial(emitted_values, function, output)
-                    paths[path] = run(site)
+                    paths[f"the {path} path"] = run(site)
+            # All of the spec's times in one call may go another way than each alone.
+            if site.index is not None and output.name in results and not is_shortened:
+                paths["the whole evaluation"] = printed_values(
+                    results[output.name], site.index, paths["the small path"]
+                )
             for key, use in output.uses.items():
-                for path, found in paths.items():
-                    yield self._against(use, found[key], site, f"the {path} path", f" for {key}" if key else "")
+                for who, found in paths.items():
+                    yield self._against(use, found[key], site, who, f" for {key}" if key else "")
 
         method = "both paths compared with its definition"
         if self._derivation.replay is not None:
@@ -128,7 +133,7 @@ class Checker:
     def _verdict(
         self, method: str, comparisons: Callable[[Site], Iterator[Comparison]], most: int | None = None
     ) -> Verdict:
-        """At the spec's values, and then at hard points for as long as that is cheap."""
+        """Returns the verdict of comparisons at the spec's values, and then at hard points while that is cheap."""
         evidence = Evidence(method)
         for count in range(most or self._derivation.points):
             sites = self._sites.first(count + 1)
@@ -172,7 +177,7 @@ class Checker:
         return evaluator
 
     def _arguments(self, measure: Measure, site: Site) -> list[dict[sp.Symbol, sp.Expr]]:
-        """Its samples; or else the point's own time, and for any other argument a plain number."""
+        """Returns the arguments to check at: the measure's samples, or else the point's time and plain numbers."""
         usual = tuple(
             s if s in site.values else sp.Integer(2 + i) if s.is_integer else sp.Rational(3 + i, 7 + 4 * i)
             for i, s in enumerate(measure.arguments)
@@ -214,7 +219,7 @@ def _as_rounded(value: sp.Expr, site: Site) -> sp.Expr:
 
 
 def _stated_for(form: sp.Basic) -> sp.Basic:
-    """Where a form claims anything: a closed form may be stated for some values of the parameters only."""
+    """Returns the condition under which a form claims anything: it may be stated for some parameters only."""
     return sp.Or(*(case.cond for case in form.args)) if isinstance(form, sp.Piecewise) else sp.true
 
 

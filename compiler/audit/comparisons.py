@@ -54,6 +54,6 @@ def _row(figure: Figure, computed: Plain) -> ComparisonRow:
 
 
 def _digits(written: str) -> int:
-    """As many as the stated number has, so that the two can be compared, and at least 4."""
+    """Returns the digits to show: as many as the stated number has, and at least 4."""
     number = re.fullmatch(r"[-+]?[0.]*([0-9.]*)(?:[eE][-+]?[0-9]+)?(?: ?[a-zA-Z%]\S*)?", written)
     return min(max(4, len(number[1].replace(".", ""))), 15) if number else 4

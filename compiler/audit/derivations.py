@@ -188,11 +188,13 @@ class Paper:
         is_numerical = verdict.status is Status.CHECKED and any(error != 0 for error in measure.errors.values())
         return replace(verdict, status=Status.NUMERICAL) if is_numerical else verdict
 
-    def output(self, output: Output, emitted: program.Output | None, results: Mapping[str, object]) -> AuditedOutput:
+    def output(
+        self, output: Output, emitted: program.Output | None, results: Mapping[str, program.Result]
+    ) -> AuditedOutput:
         """Returns an output with its value, its code, and the verdict on that code."""
         verdict, code = Verdict(Status.FAILED, "the emitted module has no such function"), ""
         if emitted is not None:
-            verdict, code = self._checker.emitted(output, emitted), inspect.getsource(emitted.function.body)
+            verdict, code = self._checker.emitted(output, emitted, results), inspect.getsource(emitted.function.body)
         forms = tuple(_as_evaluated(use, key) for key, use in list(output.uses.items())[:_SHOWN_KEYS])
         last = (use.measure.links[-1] for use in output.uses.values() if use.measure.links)
         why = " ".join(dict.fromkeys(link.reason for link in last if link.stage is not Stage.DERIVED))

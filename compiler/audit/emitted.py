@@ -45,6 +45,17 @@ def emitted_values(emitted: program.Output, output: Output, site: Site) -> dict[
     }
 
 
+def printed_values(result: program.Result, index: int, called: dict[str, Found]) -> dict[str, Found]:
+    """Returns what an evaluation of the whole spec gave at one place of its axis, with a lone call's errors."""
+
+    def at_index(key: str) -> Result:
+        listed = np.ravel(np.asarray(result.get(key, "nothing") if isinstance(result, dict) else result)).tolist()
+        value: Result = listed[min(index, len(listed) - 1)]
+        return value
+
+    return {key: found._replace(value=at_index(key)) for key, found in called.items()}
+
+
 def _called(function: Function, output: Output, site: Site) -> Result | dict[str, Result]:
     arguments = dict(site.parameters)
     if output.axis and function.axis:

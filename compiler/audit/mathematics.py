@@ -206,7 +206,7 @@ def _text(expression: sp.Basic) -> str:
 
 
 def _digest(expression: sp.Basic) -> str:
-    """Each distinct part is visited once, so this is quick even where the text would be endless."""
+    """Returns a hash of an expression. Each distinct part is visited once, so it is quick however long the text."""
 
     @cache
     def visit(part: sp.Basic) -> str:

@@ -30,6 +30,8 @@ class Site:
     """Evaluates any expression there with the runtime. The result's type is the expression's."""
     parameters: Mapping[str, float]
     along: Mapping[sp.Symbol, float]
+    index: int | None
+    """Its place along the axes of the results, or None if it is not one of the spec's own points."""
 
 
 class Sites:
@@ -65,7 +67,7 @@ class Sites:
                 yield site
 
     def _moves(self) -> list[tuple[int, float]]:
-        """Along the axes: which of the spec's values, and a factor on it."""
+        """Returns further places on the axes, each as the index of one of the spec's values and a factor on it."""
         count = max((len(axis.values) for axis in self._axes), default=0)
         others = [(index, 1.0) for index in sorted({0, count // 3, count // 2}) if index < count - 1]
         return [*others[:1], (-1, 1e-9), (-1, 30.0), (0, 0.0), *others[1:]] if count else []
@@ -117,4 +119,4 @@ class Sites:
                 along[symbol] = float(f"{float(place) * factor:.15g}")
                 values[symbol] = exact.rational(along[symbol])
             label += f", {axis.symbol.name} = {along[axis.symbol]:g}"
-        return Site(label, values, run, parameters, along)
+        return Site(label, values, run, parameters, along, None if parameters or factor != 1 else index)

@@ -21,7 +21,7 @@ class _Raw(str):
 
 @cache
 def _environment(suffix: str) -> jinja2.Environment:
-    """Every value is escaped, unless a filter for mathematics or code has made it."""
+    """Returns a format's templates. They escape every value, unless a filter for mathematics or code made it."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=suffix == ".html",
@@ -45,7 +45,7 @@ def _environment(suffix: str) -> jinja2.Environment:
 
 
 def html_fragment(audit: Audit, id_prefix: str) -> str:
-    """For a page that has `STYLE` and its own headings down to h2."""
+    """Returns the audit's HTML, for a page that has `STYLE` and its own headings down to h2."""
     return _environment(".html").get_template("fragment.html.j2").render(audit=audit, prefix=id_prefix, level=3)
 
 

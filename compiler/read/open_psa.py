@@ -189,7 +189,7 @@ class _Model:
         return self._parameter(found, reference.at) if found else Formula(_identifier(reference["name"]))
 
     def _parameter(self, definition: _Definition, at: Place) -> Formula:
-        """One that depends on the time is written out where it is used."""
+        """Returns a reference to a parameter, or its formula written out if it depends on the time."""
         if definition not in self._parameters:
             check_unit(definition.element)
             self._parameters[definition] = None

@@ -173,7 +173,7 @@ class Resolver:
 
     @contextmanager
     def outside_entries(self, at: Place) -> Iterator[None]:
-        """For text that comes after the spec is resolved: raises its faults, and forgets them."""
+        """A block for text that comes after the spec is resolved. It raises that text's faults, and forgets them."""
         with self._resolving("#outside", at):
             yield
         self._faulty.discard("#outside")
@@ -192,7 +192,7 @@ class Resolver:
         return InputError(at, f"'{name}' is not declared{where}{self._suggestion(name, known)}")
 
     def _suggestion(self, name: str, known: Collection[str]) -> str:
-        """Each is a search through all the names, so only the first errors get one."""
+        """Returns "did you mean" for the first errors only, since each is a search through all the names."""
         return suggestion(name, known) if len(self.problems) < _MOST_SUGGESTIONS else ""
 
 

@@ -23,6 +23,6 @@ def _entries() -> tuple[type[Entry], ...]:
 
 @cache
 def sections() -> dict[str, type[Entry]]:
-    """All but `analyses`, whose schema goes by kind."""
+    """Returns the class of each section's entries, but for `analyses`, whose schema goes by kind."""
     found = {entry.section: entry for entry in _entries() if not issubclass(entry, Analysis)}
     return dict(sorted(found.items()))

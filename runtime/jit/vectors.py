@@ -107,6 +107,6 @@ _machine = cache(target_machine)
 
 @cache
 def _engine() -> llvm.ExecutionEngine:
-    """It owns its machine, and keeps all loops for as long as the process lives."""
+    """Returns the process's one engine, which keeps every loop that it has loaded."""
     machine = target_machine()
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)

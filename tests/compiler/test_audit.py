@@ -16,6 +16,7 @@ from resilspec.compiler.audit.agreement import compared
 from resilspec.compiler.audit.render import render
 from resilspec.compiler.compiled import Compiled
 from resilspec.compiler.mathematics.evaluator import Estimate
+from resilspec.runtime import functions
 from resilspec.runtime.probability import intervals
 from resilspec.runtime.storage import keep
 
@@ -84,6 +85,16 @@ def test_a_fault_on_the_large_path_alone_is_named(monkeypatch, write_spec, comma
     monkeypatch.setattr(fused, "run_fused", lambda *arguments: ([x * (1 + 1e-10) for x in run(*arguments)[0]], False))
     ran = command("audit", write_spec(SPEC))
     assert (ran.status, "the large path gives" in ran.err, "the small path" in ran.err) == (1, True, False)
+
+
+def test_a_fault_that_shows_only_when_all_times_are_asked_at_once_is_named(monkeypatch, write_spec, command):
+    plant(monkeypatch, functions, "_interval_starts", lambda starts: starts / 2)
+    ran = command(
+        "audit",
+        write_spec(SPEC.replace("times:", "threat: wet, times:") + "threats: {wet: {vulnerability_factors: {e: 1}}}"),
+    )
+    named = re.findall(r"audit failed: a.(\w+) .*the whole evaluation gives", ran.err)
+    assert named == ["resilience_loss", "interval_probability"]
 
 
 @pytest.mark.slow

@@ -212,7 +212,7 @@ def trade_off_drawings(results: Results, asked: Sequence[Sequence[str]]) -> Iter
 
 
 def counterpart_drawings(results: Results, analysis: str, at: Callable[[int], Counterpart | None]) -> list[Drawing]:
-    """Over a sweep, the figure of an output against its counterpart, if the analysis has one and that varies."""
+    """Returns the figure of an output against its counterpart over a sweep, if it has one that varies."""
     name = _abscissa(results)
     if not (name and (first := at(0))):
         return []

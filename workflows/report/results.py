@@ -140,7 +140,7 @@ class Results:
         )
 
     def place_value(self, quantity: Quantity) -> str:
-        """Where on its axis a quantity lies: as it was typed, or by its index if that differs between the points."""
+        """Returns a quantity's place on its axis: as it was typed, or its index if that differs between points."""
         axis, at = quantity.axis, self.column("at", quantity)
         assert axis is not None
         if np.ptp(at):

@@ -140,7 +140,7 @@ def _function(function: sp.Function, lanes: Lanes) -> Values:
 
 
 def _refuse_huge_shape(function: sp.Function, lanes: Lanes) -> None:
-    """For an incomplete gamma function, mpmath then takes too long, and SciPy's inverse is wrong in one tail."""
+    """Raises for a shape at which mpmath's incomplete gamma takes too long, and SciPy's inverse is wrong."""
     shape, x = map(lanes.of, function.args)
     if lanes.arithmetic.is_precise:
         is_beyond = shape > 1e9
@@ -178,7 +178,7 @@ def _cases(cases: sp.Piecewise, lanes: Lanes) -> Values:
 
 
 def _chosen(cases: list[tuple[sp.Basic, sp.Basic]], lanes: Lanes) -> Values:
-    """Each value is evaluated in those lanes alone that take it."""
+    """Returns the value of the first case that holds. Each is evaluated only in the lanes that take it."""
     for position, (value, condition) in enumerate(cases):
         holds = lanes.of(condition)
         if holds.all():
@@ -298,7 +298,7 @@ def _at_one_place(measure: Measure, lanes: Lanes) -> Values:
 
 
 def _measure(measure: Measure, lanes: Lanes) -> Values:
-    """By its last form in mathematics, which is the most exact. The audit ties that to the definition."""
+    """Returns a measure's values, from its last form in mathematics. The audit ties that to the definition."""
     if measure.is_given:
         found = lanes.of(lanes.evaluator.instead.get(measure, measure.definition))
         return found if measure.arguments else _nudged(found, measure, lanes)
@@ -319,7 +319,7 @@ def _measure(measure: Measure, lanes: Lanes) -> Values:
 
 
 def _tabulated(measure: Measure, lanes: Lanes) -> Values:
-    """Each distinct set of arguments is evaluated once."""
+    """Returns a measure's values, evaluating each distinct set of arguments once."""
     evaluator, floats, code = lanes.evaluator, lanes.using(lanes.evaluator.floats), np.zeros(lanes.size, dtype=np.intp)
     for column in floats.values.values():
         distinct, positions = np.unique(column, return_inverse=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections import OrderedDict
-from collections.abc import Callable, Container, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import wraps
 from operator import attrgetter
@@ -68,12 +68,11 @@ class Expression:
             return tuple(np.broadcast_to(part, shape) for part in value)
         return np.broadcast_to(value, shape)
 
-    def margins(self, *variables: Number, moving: Container[int] | None = None) -> Floats:
-        """Rows of which one changes sign wherever it changes course as the variables, or those `moving`, change."""
+    def margins(self, *variables: Number) -> Floats:
+        """Rows of which one changes sign wherever it changes course as the variables change."""
         arrays, found = np.broadcast_arrays(*(np.asarray(v, dtype=float) for v in variables)), list[Floats]()
-        arguments = (watched(a, found) if moving is None or i in moving else a for i, a in enumerate(arrays))
         with np.errstate(all="ignore"):
-            self.function(*arguments, *self.constants)
+            self.function(*(watched(a, found) for a in arrays), *self.constants)
         return np.array(found, dtype=float).reshape(len(found), *arrays[0].shape)
 
     @property

@@ -87,7 +87,8 @@ class Distribution(ABC):
 
     def corner_scores(self) -> Floats:
         """Their scores, ascending: where a discrete variable goes from one value to the next."""
-        scores: Floats = np.unique(self.score(np.array(self.corners())))
+        corners = np.array(self.corners())
+        scores: Floats = np.unique(self.score(corners)) if corners.size else corners
         return scores[np.isfinite(scores)]
 
     def variates(self, stream: np.random.Generator, count: int) -> Floats:

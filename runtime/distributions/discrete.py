@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from resilspec.runtime.distributions.base import Distribution
-from resilspec.runtime.kernels import Number
+from resilspec.runtime.kernels import Floats, Number
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,11 @@ class Discrete(Distribution):
     probabilities: tuple[float, ...]
 
     name = "discrete"
+
+    def outcomes(self) -> tuple[Floats, Floats]:
+        """Returns the values that can occur, as they are listed, and their probabilities."""
+        chances = np.array(self.probabilities, dtype=float)
+        return np.array(self.values, dtype=float)[chances > 0], chances[chances > 0]
 
     def _table(self) -> tuple[Number, Number, Number]:
         """The values that can occur, ascending, and the mass below and from each position."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -73,6 +73,10 @@ class Integral:
     poles: Number = 0.0
     """The weighted strength of its poles that cannot be integrated."""
 
+    def stacked(self) -> Floats:
+        """Returns the four fields as one array."""
+        return np.array(np.broadcast_arrays(self.value, self.error, self.undefined, self.poles), dtype=float)
+
 
 def integrals(
     function: Integrand,
@@ -85,43 +89,53 @@ def integrals(
     spare: int = 600_000,
     stop: Callable[[], bool] = bool,
     is_improper: bool = False,
+    is_nested: bool = False,
+    blur: float = 0.0,
 ) -> Integral:
     """The integrals of function times weight along `count` lines, over finite panels, in the shape (rows, count).
 
     One is done when its error is within the tolerance, relative to the integral of the absolute value, or within
     `allowed`. All end when they have taken eight times the values of the first round and `spare` more, or at `stop`.
     An improper integrand may have poles at the ends of panels, or no value in places; otherwise those give NaN.
+    A nested one gives the stacked fields of an inner integral, and the result takes on its errors.
+    `blur` is how far the end of a panel may lie from the jump that it stands for.
     """
-    first, parts = panels, _estimates(function, weight, panels, is_improper)
+    estimates = partial(_estimates, function, weight, is_improper, blur)
+    first, parts = panels, estimates(panels)
+    rows = parts.shape[1] // (4 if is_nested else 1)
     spare += 7 * _NODES.size * panels.line.size
     for _ in range(_ROUNDS):
         line, low, high = panels
-        goal, error = np.maximum(tolerance * panels.totals(parts[1], count), allowed), parts[2]
+        goal, error = np.maximum(tolerance * panels.totals(parts[1, :rows], count), allowed), parts[2, :rows]
         is_open = (panels.totals(error, count) > goal)[:, line] & (high - low > 1e-14 * np.maximum(np.abs(low), 0.01))
         # The worst panels go first, so that work which runs out was spent where it counts.
-        bar = np.maximum(goal, 1e-4 * panels.totals(error * is_open, count)) / np.bincount(line, minlength=count).clip(
-            1
-        )
+        bar = np.maximum(goal, 1e-4 * panels.totals(error * is_open, count))
+        bar /= np.bincount(line, minlength=count).clip(1)
         split = (is_open & (error > bar[:, line])).any(axis=0)
         spare -= 2 * _NODES.size * int(split.sum())
         if not split.any() or spare < 0 or stop():
             break
         middle = (low[split] + high[split]) / 2
         halves = Pieces(np.tile(line[split], 2), np.append(low[split], middle), np.append(middle, high[split]))
-        parts = np.concatenate([parts[..., ~split], _estimates(function, weight, halves, is_improper)], axis=-1)
+        parts = np.concatenate([parts[..., ~split], estimates(halves)], axis=-1)
         panels = Pieces._make(np.append(old[~split], new) for old, new in zip(panels, halves, strict=True))
-    value, size, error, undefined = (panels.totals(part, count) for part in parts)
+    value, size, error, undefined = (panels.totals(part[:rows], count) for part in parts)
     poles = np.zeros_like(value)
     if is_improper:
         is_unsettled = (error > np.maximum(max(tolerance, POLE) * size, allowed))[:, first.line].any(axis=0)
-        poles += _poles(function, weight, first.where(is_unsettled & (first.high - first.low > 2e-4)), count)
-    return Integral(value, error + 2e-14 * size + 1e3 * poles, undefined, poles)
+        poles += _poles(function, weight, first.where(is_unsettled & (first.high - first.low > 2e-4)), count)[:rows]
+    inner = panels.totals(parts[0, rows:], count).reshape(3, rows, count) if is_nested else np.zeros(3)
+    return Integral(value, error + 2e-14 * size + 1e3 * poles + inner[0], undefined + inner[1], poles + inner[2])
 
 
-def _estimates(function: Integrand, weight: Callable[[Floats], Floats], panels: Pieces, is_improper: bool) -> Floats:
+def _estimates(
+    function: Integrand, weight: Callable[[Floats], Floats], is_improper: bool, blur: float, panels: Pieces
+) -> Floats:
     """For each row and panel: the integral, that of the absolute value, the error, and the weight without a value."""
     half = (panels.high - panels.low) / 2
     points = (panels.low + half)[:, None] + half[:, None] * _INSIDE
+    if blur:
+        points[:, [0, -1]] += np.minimum(blur * (1 + np.abs(panels.low)), half / 100)[:, None] * [1, -1]
     weights = weight(points)
     values = function(np.repeat(panels.line, _NODES.size), points.ravel()).reshape(-1, *points.shape) * weights
     undefined = np.zeros(values.shape[:2])
@@ -136,10 +150,10 @@ def _estimates(function: Integrand, weight: Callable[[Floats], Floats], panels: 
     return np.array(parts) * half
 
 
-def _poles(function: Integrand, weight: Callable[[Floats], Floats], panels: Pieces, count: int) -> Number:
+def _poles(function: Integrand, weight: Callable[[Floats], Floats], panels: Pieces, count: int) -> Floats:
     """Toward a pole that cannot be integrated, the value times the distance does not shrink."""
     if not panels.line.size:
-        return 0.0
+        return np.zeros((1, count))
     points = np.stack([panels.low[:, None] + _FROM_POLE, panels.high[:, None] - _FROM_POLE], axis=1)
     values = function(np.repeat(panels.line, points[0].size), points.ravel()).reshape(-1, *points.shape)
     far, middle, near = np.moveaxis(np.abs(values) * weight(points) * _FROM_POLE, -1, 0)

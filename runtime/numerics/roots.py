@@ -16,6 +16,8 @@ Margins: TypeAlias = Callable[[Indices, Floats], Floats]
 """For arrays of lines and of points along them, an array with a row for each margin."""
 
 _BISECTIONS, _SECANT_STEPS = 12, 5
+_FEW, _SMOOTH_STEPS = 8, 7
+"""So few brackets are divided many ways at once. So are those that these steps have not closed, as at a jump."""
 
 
 def narrowed(
@@ -26,27 +28,36 @@ def narrowed(
     The brackets, their values and the result have two rows: the starts and the ends. 0 and NaN count as signs.
     A costly function is never called at more than one point of a bracket at a time.
     """
+    found, sign, rest = np.array(ends), _signs(values[0]), np.arange(ends.shape[1])
     with np.errstate(all="ignore"):
-        if is_costly or not 0 < ends.shape[1] <= POINTS_A_CALL // 8:
-            return _by_interpolation(function, ends, values, width)
-        (start, end), sign, each = ends, _signs(values[0]), np.arange(ends.shape[1])
+        if is_costly or rest.size > _FEW:
+            found, rest = _by_interpolation(function, ends, values, width, is_costly)
+        (start, end), each = found[:, rest], np.arange(rest.size)
         while (np.abs(end - start) > _resolution(start, width)).any():
             points = spaced(start, end, min(POINTS_A_CALL // each.size, 128))
-            kept = np.cumprod(_signs(sampled(function, each, points[:, 1:-1])) == sign[:, None], axis=1).sum(axis=1)
+            kept = np.cumprod(_signs(sampled(function, rest, points[:, 1:-1])) == sign[rest, None], axis=1).sum(axis=1)
             start, end = points[each, kept], points[each, kept + 1]
-        return np.array([start, end])
+    found[:, rest] = start, end
+    return found
 
 
 def _resolution(at: Floats, width: float) -> Floats:
     return np.maximum(width / 4, max(width, ROUNDING) * np.abs(at))
 
 
-def _by_interpolation(function: Curves, ends: Floats, values: Floats, width: float) -> Floats:
-    """Chandrupatla's method: inverse quadratic interpolation where the last three points allow it, else bisection."""
+def _by_interpolation(
+    function: Curves, ends: Floats, values: Floats, width: float, is_costly: bool
+) -> tuple[Floats, Indices]:
+    """Chandrupatla's method: inverse quadratic interpolation where the last three points allow it, else bisection.
+
+    Returns the brackets, and which of them are left to be divided many ways.
+    """
     (new, far), (at_new, at_far), sign = ends, values, _signs(values[0])
     found, active, is_start = np.array(ends), np.arange(sign.size), np.ones(sign.size, dtype=bool)
     share = np.nan_to_num(at_new / (at_new - at_far), nan=0.5)
-    while active.size:
+    steps = 0
+    while active.size and (is_costly or steps < _SMOOTH_STEPS or active.size > POINTS_A_CALL // 4):
+        steps += 1
         least = np.minimum(2 * _resolution(new, width) / np.abs(far - new), 0.5)
         point = new + (far - new) * np.clip(share, least, 1 - least)
         value = function(active, point)
@@ -62,7 +73,8 @@ def _by_interpolation(function: Curves, ends: Floats, values: Floats, width: flo
             found[1 - is_start[done], active[done]], found[1 * is_start[done], active[done]] = new[done], far[done]
             state: tuple[Number, ...] = active, new, far, at_new, at_far, sign, is_start, share
             active, new, far, at_new, at_far, sign, is_start, share = (part[going] for part in state)
-    return found
+    found[1 - is_start, active], found[1 * is_start, active] = new, far
+    return found, active
 
 
 def crossings(

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from resilspec.runtime.distributions import Distribution
+from resilspec.runtime.distributions import Discrete, Distribution
 from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.kernels import Floats, kernel
+from resilspec.runtime.numerics.cubature import Space
 
 Pairs = tuple[tuple[int, int, float], ...]
 """The positions of two variables, and their correlation."""
@@ -35,6 +37,17 @@ class Joint:
         """Each variable's values. `scores[i]` is an array of the i-th independent standard normal."""
         own = scores if self.is_independent else np.tensordot(self.cholesky, scores, 1)
         return tuple(marginal.from_score(z) for marginal, z in zip(self.marginals, own, strict=True))
+
+    def space(self, summed: Sequence[int], scored: Sequence[int]) -> Space:
+        """Returns every combination of some independent discrete variables, with the others in this order."""
+        cases, chances = np.empty((0, 1)), np.ones(1)
+        for law in (self.marginals[i] for i in summed):
+            assert isinstance(law, Discrete)
+            values, own = law.outcomes()
+            cases = np.vstack([np.repeat(cases, values.size, axis=1), np.tile(values, chances.size)])
+            chances = np.outer(chances, own).ravel()
+        cholesky = np.linalg.cholesky(self.correlation[np.ix_(scored, scored)]).astype(float)
+        return Space(cases, chances, [self.marginals[i] for i in scored], cholesky)
 
     def quickened(self) -> Joint:
         """The same variables, prepared for `from_scores` on large arrays."""

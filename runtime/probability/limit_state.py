@@ -12,17 +12,16 @@ from resilspec.runtime.kernels import Expression, Floats, kernel
 from resilspec.runtime.numerics.normal import density, inside, smooth_pieces
 from resilspec.runtime.numerics.quadrature import POLE
 from resilspec.runtime.numerics.tails import Tails, tails
-from resilspec.runtime.probability import nested
 from resilspec.runtime.probability.event import ALWAYS, FAILS_TO_HOLD, HOLDS, NEVER, UNDEFINED, Event, Logic
-from resilspec.runtime.probability.joint import Joint
-from resilspec.runtime.probability.nested import (
-    AT_POLES,
+from resilspec.runtime.probability.integration import (
     HOLDING,
     NOT_HOLDING,
     SEVERITY,
-    WITHOUT_SEVERITY,
     WITHOUT_VALUE,
+    Integration,
+    dimension,
 )
+from resilspec.runtime.probability.joint import Joint
 from resilspec.runtime.probability.sampling import GOOD_ENOUGH, Sampler, Tally
 from resilspec.runtime.probability.search import design_points
 from resilspec.runtime.session import generator, warn
@@ -31,6 +30,8 @@ STANDARD_ERRORS = 4
 """A simulated result's error estimate is this many."""
 _UNDEFINED_SHARE = 0.01
 _QUADRATURE_GOOD_ENOUGH = 6e-3
+_NOT_SAFE, _HOLDING, _WITHOUT_SEVERITY = 0, 1, 4
+"""Rows of a sample. The others are those of quadrature."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def failure(place: Place, joint: Joint, failed: Event, severity: Expression | No
         return Failure(
             "the ranges of the variables, which decide the condition", Estimate(certain), 1 - certain, nowhere
         )
-    size = nested.dimension(joint)
+    size = dimension(joint)
     joint = joint if size in (0, 1) else joint.quickened()
     found = None if size is None else _integrated(failed, joint, severity, size)
     found = found or _simulated(failed, joint, severity)
@@ -127,13 +128,13 @@ def _centres(rare: Event, joint: Joint, random: np.random.Generator) -> Floats:
 def _sampler(
     failed: Event, joint: Joint, centres: Floats, random: np.random.Generator, severity: Expression | None = None
 ) -> Sampler:
-    """Its rows are those of quadrature, but that the first takes in the undefined part and the second is the event."""
-
     def rows(scores: Floats) -> Floats:
-        values = list(joint.from_scores(scores))
-        verdict = failed.verdict(values)
+        verdict = failed.verdict(values := joint.from_scores(scores))
         found = [verdict != FAILS_TO_HOLD, verdict == HOLDS, verdict == UNDEFINED]
-        return np.array(found + (nested.severity_rows(severity, values, found[1]) if severity else []), dtype=float)
+        if severity:
+            amount = np.where(found[_HOLDING], severity(*values), 0.0)
+            found += [np.where(np.isfinite(amount), amount, 0.0), ~np.isfinite(amount)]
+        return np.array(found, dtype=float)
 
     size = len(joint.marginals)
     centres = centres if centres.size else np.zeros((size, 1))
@@ -145,13 +146,15 @@ def _integrated(failed: Event, joint: Joint, severity: Expression | None, size: 
     random, rare = np.random.default_rng(0), _rarer(failed, joint)  # The seed has no part in quadrature.
     centres = _centres(rare, joint, random) if size > 1 else np.empty((len(joint.marginals), 0))
     trial = _sampler(rare, joint, centres, random).trial() if centres.size else None
-    scale = trial.mean(1) if trial else 1e-12 * (size == 3)
+    scale = trial.mean(_HOLDING) if trial else 1e-12 * (size == 3)
     far = _tails(failed, joint, severity, centres) if severity and size else None
-    found = nested.Nested(failed, joint, severity, centres, scale, far).integral()
+    found = Integration(failed, joint, severity, centres).integral(scale, far)
     value, error = found.value, found.error
     row = HOLDING if value[HOLDING] <= value[NOT_HOLDING] else NOT_HOLDING
     if trial:
-        is_short = trial.mean(1) - 6 * trial.error({1: 1.0}) > value[HOLDING if rare is failed else NOT_HOLDING]
+        is_short = (
+            trial.mean(_HOLDING) - 6 * trial.error({_HOLDING: 1.0}) > value[HOLDING if rare is failed else NOT_HOLDING]
+        )
         if is_short or error[row] > _QUADRATURE_GOOD_ENOUGH * value[row] > 0:
             return None
     chance = value[HOLDING] if row == HOLDING else 1 - value[NOT_HOLDING] - value[WITHOUT_VALUE]
@@ -166,8 +169,8 @@ def _integrated(failed: Event, joint: Joint, severity: Expression | None, size: 
         return result
     mean = value[SEVERITY] / value[HOLDING]
     estimate = Estimate(mean, (error[SEVERITY] + abs(mean) * error[HOLDING]) / chance)
-    divergence = np.nan if value[AT_POLES] > POLE * abs(value[SEVERITY]) else far.divergence[0] if far else 0.0
-    return replace(result, severity=estimate, without_severity=value[WITHOUT_SEVERITY], divergence=divergence)
+    divergence = np.nan if found.poles[SEVERITY] > POLE * abs(value[SEVERITY]) else far.divergence[0] if far else 0.0
+    return replace(result, severity=estimate, without_severity=found.undefined[SEVERITY], divergence=divergence)
 
 
 def _sampled(value: float, standard_error: float) -> Estimate:
@@ -178,21 +181,21 @@ def _simulated(failed: Event, joint: Joint, severity: Expression | None) -> Fail
     random, rare = generator(), _rarer(failed, joint)
     centres = _centres(rare, joint, random)
     tally = _sampler(rare, joint, centres, random, severity if rare is failed else None).estimate()
-    chance, undefined = tally.mean(1), tally.mean(WITHOUT_VALUE)
-    chance, complement = (chance, 1 - tally.mean(0)) if rare is failed else (1 - tally.mean(0), chance)
+    chance, undefined = tally.mean(_HOLDING), tally.mean(WITHOUT_VALUE)
+    chance, complement = (chance, 1 - tally.mean(_NOT_SAFE)) if rare is failed else (1 - tally.mean(_NOT_SAFE), chance)
     method = f"adaptive importance sampling, with {tally.count:,} samples about {centres.shape[1]} design point(s)"
-    result = Failure(method, _sampled(chance, tally.error({1: 1.0})), complement, centres, undefined)
+    result = Failure(method, _sampled(chance, tally.error({_HOLDING: 1.0})), complement, centres, undefined)
     if severity is None or not chance:
         return result
     if rare is not failed:
         tally = _sampler(failed, joint, centres[:, :0], random, severity).estimate()
     result = replace(result, divergence=_tails(failed, joint, severity, centres).divergence[0])
-    return replace(result, severity=_mean_severity(tally), without_severity=tally.mean(WITHOUT_SEVERITY))
+    return replace(result, severity=_mean_severity(tally), without_severity=tally.mean(_WITHOUT_SEVERITY))
 
 
 def _mean_severity(tally: Tally) -> Estimate:
-    mean = tally.mean(SEVERITY) / tally.mean(1)
-    found = _sampled(mean, tally.error({SEVERITY: 1.0, 1: -mean}) / tally.mean(1))
+    mean = tally.mean(SEVERITY) / tally.mean(_HOLDING)
+    found = _sampled(mean, tally.error({SEVERITY: 1.0, _HOLDING: -mean}) / tally.mean(_HOLDING))
     return replace(found, error_estimate=found.error_estimate + 1e-13 * abs(mean))
 
 

@@ -12,20 +12,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from resilspec.runtime.checks import filled
+from resilspec.runtime.distributions import Normal
 from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.kernels import Expression, Floats, Indices, Number, array_kernel, kernel
 from resilspec.runtime.lines import Lines
+from resilspec.runtime.numerics.cubature import COARSE, MEDIUM, Cubature, Point, Space
 from resilspec.runtime.numerics.extremes import spaced
-from resilspec.runtime.numerics.normal import REACH, density, ladder
-from resilspec.runtime.numerics.quadrature import POLE, Integral, Pieces, integrals
-from resilspec.runtime.numerics.roots import crossings, narrowed
+from resilspec.runtime.numerics.normal import REACH, ladder
+from resilspec.runtime.numerics.quadrature import POLE
+from resilspec.runtime.numerics.roots import narrowed
 from resilspec.runtime.numerics.tails import tails
 from resilspec.runtime.session import generator, warn
 
 MOST_INTEGRATED = 2
 SAMPLES = 2**18
-_GRIDS = {1: ladder(1 / 32, 1 / 2), 2: ladder(1 / 8, 2)}
-_MARKS = {1: ladder(1 / 2, 4), 2: ladder(2.2, 8)}
 _LINES_A_CALL = 128
 _BATCH = 2**14
 """So that a kernel in the expression can keep its results for all the batches."""
@@ -35,7 +35,6 @@ _NEGLIGIBLE = 1e-9
 _RULED = 7.0
 """Rules are held out to this score, beyond which lies a probability of 1e-12."""
 _DECADES = 10.0 ** np.arange(-300, 301)
-_Scores = Callable[[Indices, Floats], tuple[Floats, ...]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,39 +64,14 @@ def mean(place: Place, function: Expression, size: int) -> Mean:
 
 
 def _integrated(lines: Lines, block: Indices, size: int) -> Floats:
-    def along(
-        owners: Indices, scores: _Scores, values: Callable[[Indices, Floats], Floats], allowed: Number
-    ) -> Integral:
-        """Over the score that moves, cut where the expression changes course."""
+    """Each line is a case, so a point has its number and then the scores."""
+    space = Space(block[None].astype(float), np.ones(block.size), [Normal(0.0, 1.0)] * size, np.eye(size))
 
-        def margins(which: Indices, z: Floats) -> Floats:
-            return lines.on(owners[which]).margins(*scores(which, z))
+    def margins(point: Point) -> Floats:
+        return lines.on(point[0].astype(np.intp)).margins(*point[1:])
 
-        has_margins = margins(np.zeros(1, np.intp), np.zeros(1)).size
-        cuts = owners[:0], np.zeros(0)
-        if has_margins:
-            cuts = crossings(margins, owners.size, _GRIDS[size], with_plateaus=False)
-        panels, tolerance = (
-            Pieces.between(*cuts, owners.size).cut_at(_MARKS[size]),
-            1e-11 if np.ndim(allowed) else 1e-12,
-        )
-        spare = 3000 if np.ndim(allowed) else 50_000
-        return integrals(values, panels, owners.size, tolerance, allowed, weight=density, spare=spare, is_improper=True)
-
-    def last(owners: Indices, *before: Floats) -> Floats:
-        def scores(which: Indices, z: Floats) -> tuple[Floats, ...]:
-            return *(score[which] for score in before), z
-
-        found = along(owners, scores, lambda which, z: lines.on(owners[which])(*scores(which, z)), 0.0)
-        return np.vstack([found.value, found.error, found.poles, found.undefined])
-
-    if size == 1:
-        value, error, poles, undefined = last(block)
-    else:
-        allowed = np.c_[[0.0, np.inf, np.inf, np.inf]]
-        outer = along(block, lambda _, z: (z, 0 * z + 0.1), lambda which, z: last(block[which], z), allowed)
-        value, error, poles, undefined = outer.value
-        error, poles = error + outer.error[0], poles + outer.poles[0]
+    work = Cubature(space, margins, *((MEDIUM, 1e-12) if size == 1 else (COARSE, 1e-11)), with_plateaus=False)
+    value, error, undefined, poles = work.mean(lambda p: lines.on(p[0].astype(np.intp))(*p[1:])).stacked()[:, 0]
     return np.array([np.where(poles > POLE * np.abs(value), np.nan, value), error, 0 * error, undefined])
 
 

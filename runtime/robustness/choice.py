@@ -1,24 +1,33 @@
-"""Designs' costs over a joint demand, seen along lines on which only the last variable moves.
+"""Designs' costs over a joint demand.
 
 A point is a list of coordinates: the value of a continuous demand, or the position of a discrete one's value.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 
 from resilspec.runtime.distributions import Discrete, Distribution
 from resilspec.runtime.errors import Place
-from resilspec.runtime.kernels import Expression, Floats, Indices, Number, kernel
+from resilspec.runtime.kernels import Expression, Floats, Number, kernel
+from resilspec.runtime.numerics.cubature import Point, Space
 from resilspec.runtime.probability.joint import Joint
 from resilspec.runtime.special import equal
 
-Point = Sequence[Number] | Floats
+
+class _Positions(Discrete):
+    """A discrete demand that gives the position of its value in the list, along which costs may be listed too."""
+
+    def outcomes(self) -> tuple[Floats, Floats]:
+        return np.flatnonzero(self.probabilities).astype(float), super().outcomes()[1]
+
+    def from_score(self, z: Number) -> Number:
+        order = np.argsort(self.values, kind="stable")
+        ranks = Discrete(tuple(range(len(order))), tuple(np.take(self.probabilities, order)))
+        return order[ranks.from_score(z).astype(int)].astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,72 +64,19 @@ class Choice:
         least = rows.min(axis=0)
         return (rows[:-1], np.where(np.isnan(least), np.nan, rows[-1])) if self.has_least else (rows, least)
 
-    def margins(self, point: Point, demand: int) -> Floats:
-        """Rows of which one changes sign wherever a cost changes course as this demand moves."""
-        return self.written.margins(*self.arguments(point), moving=[demand])
+    def margins(self, point: Point) -> Floats:
+        """Returns rows of which one changes sign wherever a cost changes course."""
+        return self.written.margins(*self.arguments(point))
 
     @cached_property
-    def scenarios(self) -> tuple[Floats, Floats]:
-        """A row of positions for each counted demand, and the probability of each column."""
-        chances: list[Floats] = [np.array(m.probabilities) for m in self.joint.marginals if isinstance(m, Discrete)]
-        picks = np.array(list(product(*map(np.flatnonzero, chances[: self.counted]))), dtype=int).T
-        weights = np.ones(picks.shape[1])
-        for chance, row in zip(chances, picks, strict=False):
-            weights *= chance[row]
-        return picks.astype(float), weights
-
-    def lines(self, scenario: Indices, scores: Floats) -> Lines:
-        """`scores` has a row of independent scores for each scored demand but the last."""
-        cholesky = self.joint.cholesky[self.counted :, self.counted :]
-        own = cholesky[:, :-1] @ scores
-        outer = [coordinate(m, z) for m, z in zip(self.joint.marginals[self.counted : -1], own, strict=False)]
-        return Lines(self, [*self.scenarios[0][:, scenario], *outer], own[-1], cholesky[-1, -1])
-
-    def point(self, scenario: Indices, scores: Floats) -> Point:
-        if not self.scored:
-            return list(self.scenarios[0][:, scenario])
-        return self.lines(scenario, scores[:-1]).at(np.arange(len(scenario)), scores[-1])
+    def space(self) -> Space:
+        return self.joint.space(range(self.counted), range(self.counted, len(self.joint.marginals)))
 
     def sample(self, count: int) -> Point:
-        """The same typical points at each call, for scales and pictures."""
-        draw, weights = np.random.default_rng(0), self.scenarios[1]
+        """Returns the same typical points at each call, for scales and pictures."""
+        draw, weights = np.random.default_rng(0), self.space.chances
         scenario = draw.choice(len(weights), count, p=weights / weights.sum())
-        return self.point(scenario, draw.standard_normal((self.scored, count)))
-
-
-@dataclass(frozen=True, eq=False)
-class Lines:
-    choice: Choice
-    outer: list[Floats]
-    offset: Floats
-    scale: float
-    """On each line, the last demand's own score is offset + scale z, with z standard normal."""
-
-    @property
-    def count(self) -> int:
-        return len(self.offset)
-
-    @property
-    def marginal(self) -> Distribution:
-        return self.choice.joint.marginals[-1]
-
-    def through(self, line: Indices, last: Floats) -> Point:
-        return [*(row[line] for row in self.outer), last]
-
-    def at(self, line: Indices, z: Floats) -> Point:
-        return self.through(line, coordinate(self.marginal, self.offset[line] + self.scale * z))
-
-    def score(self, line: Indices, value: Floats) -> Floats:
-        z: Floats = (self.marginal.score(value) - self.offset[line]) / self.scale
-        return z
-
-
-def coordinate(marginal: Distribution, score: Number) -> Number:
-    if not isinstance(marginal, Discrete):
-        return marginal.from_score(score)
-    order = np.argsort(marginal.values, kind="stable")
-    ranks = Discrete(tuple(range(len(order))), tuple(np.take(marginal.probabilities, order)))
-    return order[ranks.from_score(score).astype(int)].astype(float)
+        return self.space.point(scenario, draw.standard_normal((self.scored, count)))
 
 
 def centre_and_spread(marginal: Distribution) -> tuple[float, float]:
@@ -143,4 +99,5 @@ def choice(
     coefficients: Expression | None = None,
     utility: Expression | None = None,
 ) -> Choice:
-    return Choice(joint, counted, names, places, costs, coefficients, utility)
+    marginals = tuple(_Positions(m.values, m.probabilities) if isinstance(m, Discrete) else m for m in joint.marginals)
+    return Choice(Joint(marginals, joint.cholesky), counted, names, places, costs, coefficients, utility)

@@ -51,9 +51,9 @@ def maxima(choice: Choice) -> Maxima:
 
 
 def _of_quadratics(choice: Choice) -> Maxima:
-    count = len(choice.scenarios[1])
-    lines = choice.lines(np.arange(count), np.zeros((0, count)))
-    found = quadratic.pieces(lines)
+    count = len(choice.space.chances)
+    lines = choice.space.lines(np.arange(count), np.zeros((0, count)))
+    found = quadratic.pieces(choice, lines)
     value, line, last = found.highest(np.concatenate([found.costs, excess(found.costs, found.least)], axis=1))
     return Maxima(value, np.zeros(len(value)), np.array(lines.through(line, last)).T)
 
@@ -102,10 +102,10 @@ class _Space:
 
         The lines along each demand run through the points found for the one before, and so reach a small box too.
         """
-        choice, scenarios = self.choice, np.arange(len(self.choice.scenarios[1]))
+        choice, scenarios = self.choice, np.arange(len(self.choice.space.chances))
         found = np.empty((len(self.marginals), 0))
         if self.moves.any():
-            found = np.array(choice.point(scenarios, np.zeros((choice.scored, scenarios.size))))
+            found = np.array(choice.space.point(scenarios, np.zeros((choice.scored, scenarios.size))))
             found = np.hstack([found, choice.sample(32)]) if choice.scored > 1 else found
         for demand in np.flatnonzero(self.moves):
             bases = self.draw.permutation(found, axis=1)[:, :_MOST_LINES]
@@ -122,7 +122,7 @@ class _Space:
 
         count = bases.shape[1]
         grid = (self._nodes(self.marginals[demand], 64 + 2000 // count) - centre) / spread
-        line, cuts = crossings(lambda line, x: self.choice.margins(through(line, x), demand), count, grid)
+        line, cuts = crossings(lambda line, x: self.choice.margins(through(line, x)), count, grid)
         between, beside = Pieces.between(line, cuts, count, grid[0], grid[-1]), _BESIDE * (1 + np.abs(cuts))
         distances = np.concatenate([cuts - beside, cuts + beside, (between.low + between.high) / 2])
         return through(np.concatenate([line, line, between.line]), distances)

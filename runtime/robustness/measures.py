@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from resilspec.runtime import session
 from resilspec.runtime.errors import InputError
-from resilspec.runtime.kernels import Floats, Indices, Number, kernel
+from resilspec.runtime.kernels import Floats, Number, kernel
+from resilspec.runtime.numerics.cubature import Point
 from resilspec.runtime.numerics.quadrature import Integral
-from resilspec.runtime.numerics.tails import tails
-from resilspec.runtime.robustness import across, along
-from resilspec.runtime.robustness.choice import Choice, Point, excess
+from resilspec.runtime.robustness import means
+from resilspec.runtime.robustness.choice import Choice, excess
 from resilspec.runtime.special import TIE
 
 NEGLIGIBLE = 1e-9
@@ -41,14 +39,6 @@ class Doubts:
         return self.floor < np.inf
 
 
-def _chances(choice: Choice, conditions: Callable[[Point], Floats]) -> Number:
-    if choice.scored > 2:
-        return across.sampled(choice, conditions).value
-    if choice.scored:
-        return across.mean(choice, lambda lines: along.chances(lines, conditions), 1e-11, 1e-3).value
-    return conditions(list(choice.scenarios[0])) @ choice.scenarios[1]
-
-
 @kernel
 def doubts(choice: Choice) -> Doubts:
     """Raises if a cost is too often not real, and warns of a least cost that is not positive or not the least."""
@@ -61,7 +51,7 @@ def doubts(choice: Choice) -> Doubts:
         is_source = np.arange(len(rows))[:, None] == source
         return np.array([np.isnan(rows), is_source & (least <= 0), excess(rows, least) < 0]).reshape(-1, len(least))
 
-    undefined, not_positive, cheaper = _chances(choice, conditions).reshape(3, -1)
+    undefined, not_positive, cheaper = means.chances(choice, conditions).reshape(3, -1)
     tolerated = TOLERATED if choice.scored else 0
     place, said = (
         choice.places[undefined.argmax()],
@@ -87,12 +77,7 @@ def doubts(choice: Choice) -> Doubts:
 def robustness(choice: Choice, tolerance: float) -> Integral:
     if not doubts(choice).has_ratios and tolerance > 0:
         return Integral(*np.full((2, len(choice.names)), np.nan))
-    if choice.scored:
-        found = across.mean(choice, lambda lines: along.within(lines, tolerance))
-        return Integral(found.value.clip(0, 1), found.error)
-    costs, least = choice.costs(list(choice.scenarios[0]))
-    value = (excess(costs, (1 + tolerance) * least) <= 0) @ choice.scenarios[1]
-    return Integral(value.clip(0, 1), 1e-14 * value)
+    return means.within(choice, tolerance)
 
 
 @dataclass(frozen=True)
@@ -116,22 +101,6 @@ def _outcomes(choice: Choice, point: Point, floor: float) -> Floats:
     return np.where(np.isnan(least), np.nan, [costs, regret, ratio, utility])
 
 
-def _tails(choice: Choice, function: Callable[[Point], Floats]) -> Floats:
-    """For each row, what the integral leaves beyond its reach: infinite, with its sign, if it diverges."""
-    scenarios = np.arange(len(choice.scenarios[1]))
-
-    def rows(some: Indices, scores: Floats) -> Floats:
-        point = choice.point(np.repeat(some, scores.shape[1]), np.tile(scores, some.size))
-        return np.where(np.isfinite(point).all(axis=0), function(point), np.nan)
-
-    found = []
-    for some in np.array_split(scenarios, 1 + scenarios.size // 32):
-        far = tails(partial(rows, some), choice.scored)
-        found.append((far.divergence + far.beyond(along.reach(choice))).reshape(-1, some.size))
-    left: Floats = np.hstack(found) @ choice.scenarios[1]
-    return left
-
-
 @kernel
 def moments(choice: Choice) -> Moments:
     floor, typical = doubts(choice).floor, choice.sample(257)
@@ -151,7 +120,7 @@ def moments(choice: Choice) -> Moments:
     rounding = np.array(
         [noise, noise, TIE * ones, TIE * sizes[3], *(noise * (scatter + noise)), 1e-10 * ones, TIE * ones]
     )
-    found = _mean(choice, rows, rounding.ravel())
+    found = means.mean(choice, rows, rounding.ravel())
     value, error = found.value.reshape(rounding.shape), found.error.reshape(rounding.shape)
     value, error = value / value[-1], error + rounding
     value[3] = np.where(value[6] > NEGLIGIBLE, np.nan, value[3])
@@ -163,25 +132,6 @@ def moments(choice: Choice) -> Moments:
     pairs = [(value[0], error[0]), (variance[0], doubt[0]), (value[1], error[1]), (variance[1], doubt[1])]
     pairs += [(value[2], error[2]), (value[3], error[3])]
     return Moments(*(Integral(v, np.where(np.isfinite(v), e, np.nan)) for v, e in pairs))
-
-
-def _mean(choice: Choice, rows: Callable[[Point], Floats], allowed: Floats) -> Integral:
-    if not choice.scored:
-        values, weights = rows(list(choice.scenarios[0])), choice.scenarios[1]
-        return Integral(values @ weights, TIE * np.abs(values) @ weights)
-    beyond = _tails(choice, rows)
-    converges = np.isfinite(beyond)
-
-    def finite_rows(point: Point) -> Floats:
-        return np.where(converges[:, None], rows(point), 0.0)
-
-    if choice.scored > 2:
-        found = across.sampled(choice, finite_rows)
-    else:
-        found = across.mean(choice, lambda lines: along.means(lines, finite_rows, allowed), allowed)
-    # Quadrature that cannot settle has met a pole.
-    unsettled = (found.error > 1e-3 * np.abs(found.value) + 1e6 * allowed) & (choice.scored < 3)
-    return Integral(np.where(converges, np.where(unsettled, np.nan, found.value), beyond), found.error + beyond)
 
 
 def lowest(names: tuple[str, ...], values: tuple[Number, ...], errors: tuple[Number, ...]) -> Number:

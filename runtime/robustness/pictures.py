@@ -8,8 +8,8 @@ import numpy as np
 
 from resilspec.runtime.charts import Layer, Plot
 from resilspec.runtime.distributions import Discrete
-from resilspec.runtime.robustness import across, along, measures
-from resilspec.runtime.robustness.choice import Choice, coordinate, excess
+from resilspec.runtime.robustness import means, measures
+from resilspec.runtime.robustness.choice import Choice, excess
 
 _POINTS = 241
 
@@ -23,7 +23,7 @@ def costs(choice: Choice, demand: int, title: str, x_label: str, y_label: str) -
         low, high = marginal.support()
         ends = [low, high] if np.isfinite(high - low) else marginal.from_score(np.array([-3.0, 3.0]))
         moving = np.linspace(ends[0], ends[1], _POINTS)
-    point = [coordinate(m, np.zeros(len(moving))) for m in choice.joint.marginals]
+    point = [m.from_score(np.zeros(len(moving))) for m in choice.joint.marginals]
     point[demand] = moving
     x, (rows, least) = choice.arguments(point)[demand], choice.costs(point)
     layers = [Layer(name, x, row) for name, row in zip(choice.names, rows, strict=True)]
@@ -37,11 +37,11 @@ def robustness(choice: Choice, tolerances: tuple[float, ...]) -> Plot | None:
     x = np.union1d(np.linspace(0, 1.25 * max(tolerances) or 0.5, 61), tolerances)
     style: Literal["line", "steps"] = "line" if choice.scored else "steps"
     if choice.scored == 1:
-        y = [across.mean(choice, lambda lines, b=b: along.within(lines, b)).value for b in x]  # type: ignore[misc]
+        y = [means.within(choice, b).value for b in x]
     else:
-        point = choice.sample(50_000) if choice.scored else list(choice.scenarios[0])
+        point = choice.sample(50_000) if choice.scored else choice.space.cases
         rows, least = choice.costs(point)
-        weights = None if choice.scored else choice.scenarios[1]
+        weights = None if choice.scored else choice.space.chances
         if not choice.scored and rows.size < 2000:
             steps = excess(rows, least) / least
             x = np.union1d(x, steps[(steps > 0) & (steps < x[-1])])

@@ -10,9 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from resilspec.runtime.distributions import Distribution
 from resilspec.runtime.kernels import Floats, Indices, Number
+from resilspec.runtime.numerics.cubature import Lines
 from resilspec.runtime.numerics.normal import mass
-from resilspec.runtime.robustness.choice import Lines, centre_and_spread, excess
+from resilspec.runtime.robustness.choice import Choice, centre_and_spread, excess
 from resilspec.runtime.special import TIE
 
 _SLIVER = 16 * TIE
@@ -47,6 +49,7 @@ class Pieces:
     """Stretches of the lines, in order, on each of which every cost and the least cost is one polynomial."""
 
     lines: Lines
+    marginal: Distribution
     line: Indices
     low: Floats
     high: Floats
@@ -69,14 +72,18 @@ class Pieces:
         # From the regret, since 1 + tolerance keeps few digits of a small tolerance.
         return self.split(np.where(is_tied, 0.0, excess(self.costs, self.least) - tolerance * self.least))
 
+    def score(self, line: Indices, value: Floats) -> Floats:
+        z: Floats = (self.marginal.score(value) - self.lines.offset[line]) / self.lines.scale
+        return z
+
     def mass(self, low: Floats, high: Floats) -> Floats:
         """The probability between ends whose last axis goes by piece."""
         found, wide = np.zeros(low.shape), low < high
         line, low, high = np.broadcast_to(self.line, low.shape)[wide], low[wide], high[wide]
         if self.lines.scale < 1:
-            found[wide] = mass(self.lines.score(line, low), self.lines.score(line, high))
+            found[wide] = mass(self.score(line, low), self.score(line, high))
         else:
-            (under_low, over_low), (under_high, over_high) = map(self.lines.marginal.tails, (low, high))
+            (under_low, over_low), (under_high, over_high) = map(self.marginal.tails, (low, high))
             found[wide] = np.where(under_high < over_low, under_high - under_low, over_low - over_high)
         return found
 
@@ -95,12 +102,12 @@ def _is_within(cuts: Floats, low: Floats, high: Floats, origin: float) -> Number
     return (low < cuts - sliver) & (cuts + sliver < high)
 
 
-def pieces(lines: Lines) -> Pieces:
+def pieces(choice: Choice, lines: Lines) -> Pieces:
     """Cuts each piece at the roots of the branches that hold inside it, until none is left to cut."""
-    choice, (origin, spread) = lines.choice, centre_and_spread(lines.marginal)
+    origin, spread = centre_and_spread(marginal := choice.joint.marginals[-1])
     assert choice.coefficients is not None
     line, designs = np.arange(lines.count), len(choice.names)
-    low, high = (np.full(lines.count, end) for end in lines.marginal.support())
+    low, high = (np.full(lines.count, end) for end in marginal.support())
     while True:
         inside, each = _inside(low, high, origin, spread), np.arange(len(line))
         found = choice.coefficients(*choice.arguments(lines.through(line, inside)), origin)
@@ -112,7 +119,7 @@ def pieces(lines: Lines) -> Pieces:
         cuts = origin + roots(margins).reshape(-1, len(line))
         within = _is_within(cuts, low, high, origin)
         if not within.any():
-            return Pieces(lines, line, low, high, costs, least, origin, spread)
+            return Pieces(lines, marginal, line, low, high, costs, least, origin, spread)
         cuts = np.sort(np.where(within, cuts, high), axis=0)
         # Two costs that jump at one demand may place it a rounding apart.
         distinct = _is_within(cuts, np.vstack([low, cuts[:-1]]), high, origin)

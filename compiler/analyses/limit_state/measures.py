@@ -21,8 +21,8 @@ from resilspec.compiler.resolve.distributions import Distribution
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime import charts
 from resilspec.runtime.errors import InputError
+from resilspec.runtime.probability import integration, pictures, tails
 from resilspec.runtime.probability import limit_state as runtime
-from resilspec.runtime.probability import nested, pictures, tails
 from resilspec.runtime.program import Answer
 
 MOST_VARIABLES = 200
@@ -126,7 +126,7 @@ def _computed(problem: Problem, **measures: Measure) -> None:
     result = call(runtime.failure, problem.at, problem.joint.node, comparisons.event(problem), *severity)
     tied = {position for *pair, _ in problem.joint.correlations for position in pair}
     continuous = sum(not v.law.is_discrete or i in tied for i, v in enumerate(problem.joint.variables.values()))
-    is_simulated = continuous >= len(nested.MOST_CASES)
+    is_simulated = continuous >= len(integration.MOST_CASES)
     for name, measure in measures.items():
         measure.computed(
             "From the smaller tail." if name == "index" else _SAMPLING if is_simulated else _QUADRATURE,

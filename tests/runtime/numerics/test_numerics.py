@@ -61,7 +61,6 @@ def test_an_expression_shows_its_margins(size):
 
     x, y, expression = np.linspace(0, 1, size), np.linspace(5, 3, size), Expression(function, 0.5)
     np.testing.assert_allclose(expression.margins(x, y), [erf(x) - 0.5, x - y, x - 2, y - 1], atol=1e-14)
-    np.testing.assert_allclose(expression.margins(x, y, moving=[1]), [x - y, y - 1])
 
 
 @pytest.mark.parametrize("count", [1, 500])

@@ -18,6 +18,8 @@ from resilspec.compiler.derivation import Derivation, Output
 from resilspec.compiler.mathematics.declared import Declared
 from resilspec.compiler.mathematics.measure import Link, Measure, Stage, Use, evaluated, holds, in_order, unfolded, uses
 from resilspec.compiler.mathematics.operators import Entry, Supplied, substituted
+from resilspec.compiler.nodes import Quotient
+from resilspec.compiler.page import capital
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.compiler.verdicts import Status, Verdict
 from resilspec.runtime import program
@@ -115,7 +117,7 @@ class Paper:
         named = self.scope.named[symbol]
         entry = self.scope.spec.declarations[symbol.name].entry if named.is_parameter else None
         source = f" (source: {entry.source})" if entry and entry.source else ""
-        return ": ".join(filter(None, (meaning, named.description))) + source
+        return ": ".join(filter(None, ("" if meaning in named.description else meaning, named.description))) + source
 
     def _rows(self, measure: Measure) -> Iterator[tuple[Use, SymbolRow]]:
         listed = [(measure(i), item) for i, item in enumerate(measure.items[:_SHOWN_ITEMS], 1)]
@@ -162,7 +164,7 @@ class Paper:
             dict.fromkeys(filter(None, (getattr(m, key) for m in measures))) for key in ("remark", "source")
         )
         definitions = tuple(_equation(measure, measure.definition) for measure in measures)
-        title = title[:1].upper() + title[1:]
+        title = capital(title)
         yield AuditedStep(title, " ".join(remarks), "; ".join(sources), definitions, Verdict(Status.DEFINITION))
         links: dict[tuple[str, str], list[tuple[Link, Formula | None, Verdict]]] = {}
         for measure in measures:
@@ -224,11 +226,9 @@ def _as_evaluated(use: Use, key: str) -> Formula:
             plain = substituted(form, use.bindings)
             for shown in (unfolded(plain, written_out), plain):
                 found = mathematics.formula(sp.Eq(use, shown, evaluate=False), key)
-                if (
-                    len(found.latex) == 1
-                    and r"\quad" not in found.latex[0]
-                    and mathematics.has_at_most(_MOST_EVALUATED_PARTS, shown)
-                ):
+                is_stacked = shown is not plain and any(q.args[1].has(Quotient) for q in shown.atoms(Quotient))
+                is_flat = len(found.latex) == 1 and r"\quad" not in found.latex[0].partition(r"\quad \text{if}")[0]
+                if is_flat and not is_stacked and mathematics.has_at_most(_MOST_EVALUATED_PARTS, shown):
                     return found
     return mathematics.formula(use, key)
 

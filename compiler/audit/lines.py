@@ -94,7 +94,7 @@ def _bracketed(items: list[_Item]) -> _Item:
 
 
 def _flattened(items: list[_Item]) -> list[_Item]:
-    """Returns the items with any fraction or exponential that fills a line by itself written along the line."""
+    """Returns the items with any fraction, root or exponential that fills a line by itself written along the line."""
     for index, item in enumerate(items):
         groups = [part for part in items[index + 1 : index + 3] if isinstance(part, _Group)]
         if _width(items[index : index + 3]) <= WIDTH - 8:
@@ -102,6 +102,8 @@ def _flattened(items: list[_Item]) -> list[_Item]:
         if item == r"\frac" and len(groups) == 2:
             flat: list[_Item] = [_bracketed(groups[0].items), "/", _bracketed(groups[1].items)]
             return [*items[:index], *flat, *_flattened(items[index + 3 :])]
+        if item == r"\sqrt" and groups and groups[0] is items[index + 1]:
+            return [*items[:index], r"\surd ", _bracketed(groups[0].items), *_flattened(items[index + 2 :])]
         if items[index : index + 2] == ["e", "^"] and groups:
             return [*items[:index], r"\exp ", _bracketed(groups[0].items), *_flattened(items[index + 3 :])]
     return items

@@ -9,6 +9,7 @@ from itertools import islice
 import sympy as sp
 from sympy.core.operations import LatticeOp
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
 
 from resilspec.compiler.audit import lines
 from resilspec.compiler.audit.findings import Formula
@@ -27,6 +28,11 @@ GREEK = dict(
 _COMMANDS = {*GREEK.values(), "hat", "bar", "tilde", "overline", "mathrm", "mathbf", "mathcal", "mathbb", "ell"}
 _COMMANDS |= {"operatorname", "text", "max", "min", "infty", "Pr", "varphi", "varepsilon", "le", "ge", "mid", "ast"}
 _ESCAPES = {c: f"\\{c}" for c in "{}$%#&_ "} | {"\\": r"\backslash{}", "^": r"\wedge{}", "~": r"\sim{}", "`": "'"}
+_ESCAPES["."] = r"\text{.}"  # Or it would be spaced as an operator.
+_MARKED = re.compile(
+    r"(?P<letter>[^\W\d_]+?)(?P<accent>hat|bar)?(?:(?P<number>[0-9]+)|_(?P<below>[\w,+-]+))?"
+    r"(?:(?P<star>\^?\*)|(?P<primes>'*))(?:\((?P<owner>[^()]+)\))?"
+)
 _LOW_BRACKETS = re.compile(r"\\left\(((?:(?!\\(?:left|right|frac|sum|int|prod|begin|sqrt)).)*)\\right\)")
 _MOST_LINES = 16
 _MOST_CHARACTERS = 4000
@@ -56,19 +62,31 @@ def _is_own_latex(name: str) -> bool:
 
 
 def name_latex(name: str) -> str:
-    if applied := re.fullmatch(r"([a-z]{2,})\(([^()]+)\)", name):
+    """Returns a symbol's name typeset: `mu_sea`, `muhat_sea`, `p^*(levee)` and `x_T'` are letters with marks."""
+    if applied := re.fullmatch(r"([a-z]{2,}(?:_[a-z]+)?)\(([^()]+)\)", name):
         return f"{upright(applied[1])}({name_latex(applied[2])})"
+    if (marked := _MARKED.fullmatch(name.replace("'bar", "bar'"))) and (letter := _head(marked["letter"])):
+        words = (marked["number"] or marked["below"] or "").split("_")
+        below = map(_subscript, words) if all(map(_is_index, words)) else [upright("_".join(words))]
+        listed = ",".join(filter(None, [*below, marked["owner"] and name_latex(marked["owner"])]))
+        letter = rf"\{marked['accent']}{{{letter}}}" if marked["accent"] else letter
+        return letter + (r"^{\ast}" if marked["star"] else marked["primes"]) + f"_{{{listed}}}" * bool(listed)
     if _is_own_latex(name):
         named = re.sub(r"(?<![\\A-Za-z])[A-Za-z]{2,}", lambda word: _letter(word[0]) or word[0], name)
         return re.sub(r"\^\*", r"^{\\ast}", named)
-    parts = re.fullmatch(r"([^\W\d_]+)(?:_?([0-9]+)|_([A-Za-z0-9,+-]+))?", name)
-    letter = _letter(parts[1]) if parts else None
-    if not (parts and letter):
-        return upright(name)
-    below = parts[2] or parts[3]
-    if below and below.isalpha():
-        below = _letter(below) or (below if len(below) < 3 else upright(below))
-    return f"{letter}_{{{below}}}" if below else letter
+    return upright(name)
+
+
+def _head(word: str) -> str | None:
+    return upright(word) if re.fullmatch("[A-Z]{2,3}", word) else _letter(word)
+
+
+def _is_index(word: str) -> bool:
+    return bool(_letter(word) or re.fullmatch("[A-Za-z]{0,2}[0-9,+-]*", word))
+
+
+def _subscript(index: str) -> str:
+    return _letter(index) or index
 
 
 class _Printer(LatexPrinter):
@@ -132,6 +150,19 @@ class _Printer(LatexPrinter):
     def _print_Body(self, body: Body) -> str:
         return rf"{self._print(body.args[1])} \mapsto {self._print(body.args[2])}"
 
+    def _helper_print_standard_power(self, power: sp.Pow, template: str) -> str:
+        """A star or a prime is a superscript already, and LaTeX allows one."""
+        base = self.parenthesize(power.base, PRECEDENCE["Pow"])
+        if re.search(r"['^]", base) and not base.endswith(r"\right)") and not isinstance(power.base, sp.Derivative):
+            return template % (rf"\left({base}\right)", self._print(power.exp))
+        return str(super()._helper_print_standard_power(power, template))
+
+    def _print_ExpBase(self, power: sp.exp, exp: str | None = None) -> str:
+        """Cases or a further power would be too small to read in an exponent."""
+        if not power.args[0].has(sp.Piecewise, sp.exp) and all(p.exp.is_Integer for p in power.args[0].atoms(sp.Pow)):
+            return str(super()._print_ExpBase(power, exp))
+        return rf"\exp{f'^{{{exp}}}' if exp else ''}\left({self._print(power.args[0])}\right)"
+
     def _print_Piecewise(self, cases: sp.Piecewise) -> str:
         rows = [
             (self._print(value), r"\text{otherwise}" if holds is sp.true else rf"\text{{if}}\: {self._print(holds)}")
@@ -188,7 +219,7 @@ def formula(expression: sp.Basic, label: str = "") -> Formula:
     left, whole = (latex(expression.lhs), expression.rhs) if is_equation else ("", expression)
     left = rf"{upright(label + ':')} \; {left}" if label else left
     if has_at_most(_MOST_PARTS, whole):
-        written = rf"\left({_latex(whole)}\right)" if is_equation and not isinstance(whole, sp.Expr) else _latex(whole)
+        written = _right_side(whole) if is_equation else _latex(whole)
         shown, text = [_settled(line) for line in lines.broken(written)], _text(expression)
     else:
         shown, text = [upright("(too long to print)")], ""
@@ -199,6 +230,13 @@ def formula(expression: sp.Basic, label: str = "") -> Formula:
     first = f"{left} = {shown[0]}" if is_equation else left + shown[0]
     rest = (rf"\quad {line}" for line in shown[1:])
     return Formula((first, *rest), (f"{label}: " if label else "") + text, left if is_equation else "")
+
+
+def _right_side(form: sp.Basic) -> str:
+    """Returns what follows an equals sign. A lone case needs no brace."""
+    if isinstance(form, sp.Piecewise) and len(form.args) == 1:
+        return rf"{_latex(form.args[0].expr)} \quad \text{{if}}\: {_latex(form.args[0].cond)}\text{{, else undefined}}"
+    return _latex(form) if isinstance(form, sp.Expr) else rf"\left({_latex(form)}\right)"
 
 
 def _text(expression: sp.Basic) -> str:

@@ -8,7 +8,7 @@ import jinja2
 
 from resilspec.compiler.audit import markup
 from resilspec.compiler.audit.findings import Audit
-from resilspec.compiler.page import STYLE, TEMPLATES, anchor
+from resilspec.compiler.page import STYLE, TEMPLATES, anchor, raised
 
 MARK = "Written by resilspec audit"
 """Stands at the top of every format."""
@@ -31,7 +31,7 @@ def _environment(suffix: str) -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.globals.update(anchor=anchor, mark=MARK, style=STYLE)
-    environment.filters.update(math=markup.mathml)
+    environment.filters.update(math=markup.mathml, raised=raised)
     if suffix != ".html":
         text, math, code = {
             ".md": (markup.markdown_text, markup.markdown_math, markup.markdown_code),

@@ -12,9 +12,11 @@ from resilspec.compiler.audit.markup import mathml
 from resilspec.compiler.audit.mathematics import formula, latex, name_latex
 from resilspec.compiler.audit.notation import notation
 from resilspec.compiler.audit.render import render
+from resilspec.compiler.mathematics.measure import Measure
 from resilspec.compiler.nodes import Annuity, NormalCdf
 
 X = sp.symbols("x1:41", real=True)
+COMMANDS = {"mathrm", "mu", "ast", "text", "backslash", "wedge"}
 SPEC = """
 time_unit: h
 parameters: {onset: {value: 0.5, description: from the logbook}}
@@ -27,13 +29,24 @@ analyses: {a: {kind: occurrence, of: c, times: [1, 2]}}
 @pytest.mark.parametrize(
     ("name", "written"),
     [
-        ("lambda_2^*", r"\lambda_2^{\ast}"),
+        ("lambda_2^*", r"\lambda^{\ast}_{2}"),
+        ("muhat_sea_level", r"\hat{\mu}_{\mathrm{sea\_level}}"),
+        ("C_mu_xi", r"C_{\mu,\xi}"),
+        ("x_T'", "x'_{T}"),
+        ("T^*(no_power)", r"T^{\ast}_{\mathrm{no\_power}}"),
+        ("FV_2", r"\mathrm{FV}_{2}"),
+        ("sandbar", r"\mathrm{sandbar}"),
         ("t_start", r"t_{\mathrm{start}}"),
         (r"\input{x}", r"\mathrm{\backslash{}input\{x\}}"),
     ],
 )
 def test_names(name, written):
     assert name_latex(name) == written
+
+
+@pytest.mark.parametrize(("name", "base"), [("s'", "(s')"), ("s_2^*", r"(s^{\ast}_{2})"), ("s_2", "s_{2}")])
+def test_a_power_makes_no_second_superscript(name, base):
+    assert latex(Measure(name, "", X[0])() ** 3) == latex(sp.Symbol(name) ** 3) == base + "^{3}"
 
 
 def compound(inner):
@@ -57,7 +70,15 @@ def test_broken_lines_keep_every_symbol_in_order_and_stand_alone(expression):
         assert "\\" not in mathml(line) and "<code>" not in mathml(line)
 
 
-@pytest.mark.parametrize("form", [lambda s: s, lambda s: X[0] * sp.exp(s), lambda s: s / (1 + s), sp.log, NormalCdf])
+@given(st.text(alphabet="xTmu_12'^*()\\{},.%é", min_size=1, max_size=12))
+def test_any_name_is_typeset(name):
+    written = name_latex(name)
+    assert "<code>" not in mathml(written) and set(re.findall(r"\\([a-z]+)", written)) <= COMMANDS
+
+
+@pytest.mark.parametrize(
+    "form", [sp.sqrt, lambda s: s, lambda s: X[0] * sp.exp(s), lambda s: s / (1 + s), sp.log, NormalCdf]
+)
 def test_a_long_sum_is_broken_wherever_it_stands(form):
     broken = formula(form(sp.Add(*X))).latex
     assert len(broken) > 2

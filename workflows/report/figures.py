@@ -22,10 +22,11 @@ from matplotlib.container import Container
 from matplotlib.figure import Figure as MatplotlibFigure
 from matplotlib.transforms import ScaledTranslation
 
+from resilspec.compiler.page import raised
 from resilspec.runtime.charts import Layer, Plot, Ranking
 from resilspec.runtime.errors import printable
 from resilspec.runtime.kernels import Floats
-from resilspec.workflows.report.markup import number, power_of_ten, raised
+from resilspec.workflows.report.markup import number, power_of_ten
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; then three darker ones.
 _COLOURS = (

@@ -11,12 +11,13 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
+from resilspec.compiler.page import capital
 from resilspec.runtime.kernels import Floats
 from resilspec.runtime.program import Answer
 from resilspec.workflows.experiments.quantities import Quantity
 from resilspec.workflows.report.markup import number, with_unit
 from resilspec.workflows.report.results import Results
-from resilspec.workflows.report.wording import amount, capital, in_other_words, listed
+from resilspec.workflows.report.wording import amount, in_other_words, listed
 
 _MOST_STATEMENTS = 16
 _MOST_PLACES = 5

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-import re
 from functools import cache
 from pathlib import Path
 
 import jinja2
 
-from resilspec.compiler.page import anchor
+from resilspec.compiler.page import SUPERSCRIPTS, anchor, raised
 from resilspec.runtime.program import as_text
 
 _DIGITS = 4
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 UNDEFINED = "–"
 
 
@@ -30,7 +28,7 @@ def number(value: float | None, digits: int = _DIGITS) -> str:
 
 
 def power_of_ten(exponent: int) -> str:
-    return "10" + str(exponent).translate(_SUPERSCRIPTS)
+    return "10" + str(exponent).translate(SUPERSCRIPTS)
 
 
 def with_error(value: float | None, error: float | None) -> str:
@@ -54,11 +52,6 @@ def with_unit(value: float | None, unit: str | None) -> str:
 def unit_text(unit: str) -> str:
     """A unit as it follows a number: `/h`, or `m³/s`."""
     return raised(unit[1:] if unit.startswith("1/") else unit)
-
-
-def raised(text: str) -> str:
-    """The text with whole powers as superscripts."""
-    return re.sub(r"(?<=[^\W\d])\^(-?\d+)(?![\d.])", lambda found: found[1].translate(_SUPERSCRIPTS), text)
 
 
 def compile_templates() -> None:

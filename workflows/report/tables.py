@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from resilspec.compiler.page import raised
 from resilspec.runtime.charts import Ranking, labelled
 from resilspec.workflows.experiments.layout import Layout
 from resilspec.workflows.experiments.quantities import Quantity
 from resilspec.workflows.experiments.sampling import Sampler
-from resilspec.workflows.report.markup import number, raised, with_unit
+from resilspec.workflows.report.markup import number, with_unit
 from resilspec.workflows.report.results import Results
 
 MOST_ROWS = 200

@@ -59,8 +59,3 @@ def listed(names: Sequence[str]) -> str:
     if len(names) > _MOST_NAMED + 1:
         names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED:,} more"]
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
-
-
-def capital(text: str) -> str:
-    """A name such as `wall_height` is left as it is."""
-    return text[:1].upper() + text[1:] if text.partition(" ")[0].rstrip(":,").isalpha() else text

@@ -28,7 +28,8 @@ _MANY_CELLS = 100_000_000
 
 def probability(lines: Lines, t: Number, values: Values) -> Number:
     plan, t = planned(lines), np.minimum(t, FOREVER)
-    at = partial(Points, is_compiled=is_large(plan.size * max(map(np.size, (t, *values))), _MANY_CELLS))
+    cells = plan.size * max(map(np.size, (t, *values)))
+    at = partial(Points, is_compiled=not plan.is_small and is_large(cells, _MANY_CELLS))
     found = in_blocks(plan.size, lambda t, *values: probability_of(plan, at(t, values)), (t, *values))
     return np.minimum(found[0], 1.0)
 

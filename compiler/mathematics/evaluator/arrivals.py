@@ -16,6 +16,7 @@ import numpy as np
 import sympy as sp
 
 from resilspec.compiler.mathematics.clocks import Alternating, ClockedWait, FirstOutage
+from resilspec.compiler.mathematics.evaluator import decimals
 from resilspec.compiler.mathematics.evaluator.arithmetic import Values, is_finite, whole_numbers
 from resilspec.compiler.mathematics.evaluator.histories import NOW, Change, Laws, Roots, Time, times_in
 from resilspec.compiler.mathematics.evaluator.lanes import Lanes, NoAnswer, Pass, meaning
@@ -64,17 +65,23 @@ def _problem(top: sp.Expr, lanes: Lanes) -> _Problem:
 
 
 class _Solution:
+    """Many digits are carried through the expansion as decimals, whose arithmetic is far quicker than mpmath's."""
+
     def __init__(self, expansion: Expansion, chances: list[dict[Outcome, Values]], lanes: Lanes) -> None:
-        self._expansion, self.chances, self._evaluator = expansion, chances, lanes.evaluator
+        self._expansion, self.chances, self._lanes = expansion, chances, lanes
         self._work = expansion.size * (1 + lanes.size * lanes.arithmetic.cost)
-        self._evaluator.spend(self._work)
-        self._all = expansion.probabilities(chances, lanes.numbers(0), lanes.numbers(1))
-        self.probability = self._all[expansion.root]
+        lanes.evaluator.spend(self._work)
+        with decimals.context():
+            self._chances = [{o: decimals.taken(chance) for o, chance in law.items()} for law in chances]
+            self._all = expansion.probabilities(self._chances, *(decimals.taken(lanes.numbers(x)) for x in (0, 1)))
+        self.probability = decimals.returned(self._all[expansion.root])
 
     @cached_property
     def slopes(self) -> list[dict[Outcome, Values]]:
-        self._evaluator.spend(2 * self._work)
-        return self._expansion.slopes(self.chances, self._all)
+        self._lanes.evaluator.spend(2 * self._work)
+        with decimals.context():
+            slopes = self._expansion.slopes(self._chances, self._all)
+        return [{o: decimals.returned(slope) for o, slope in own.items()} for own in slopes]
 
 
 def _solution(problem: _Problem, now: Lanes) -> _Solution:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import cache, lru_cache, partial, reduce
 from itertools import product
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from resilspec.compiler.mathematics.clocks import ClockedWait
 from resilspec.compiler.mathematics.evaluator import cells
 from resilspec.compiler.mathematics.evaluator.cells import NOW as NOW
 from resilspec.compiler.mathematics.evaluator.lanes import NoAnswer
-from resilspec.compiler.mathematics.evaluator.shannon import Expansion, Functions, Outcome, TooManySteps
+from resilspec.compiler.mathematics.evaluator.shannon import Expansion, Functions, Outcome, quickest
 from resilspec.compiler.mathematics.measure import Measure, Use, unfolded
 from resilspec.compiler.mathematics.operators import own_symbol
 from resilspec.compiler.mathematics.times import Negated, RandomTime, Ranked, Total, Wait
@@ -100,7 +100,7 @@ def _added(law: sp.Expr, wait: sp.Expr) -> sp.Expr:
     before = _named(law)
     density = _named(sp.Derivative(before(), NOW))
     later = sp.Integral(density(_THEN) * wait.xreplace({NOW: NOW - _THEN}), (_THEN, 0, NOW))
-    return _named(before(0) * wait + later)()
+    return _named(law.xreplace({NOW: sp.S.Zero}) * wait + later)()
 
 
 class Laws:
@@ -113,12 +113,9 @@ class Laws:
 
     def _expansion(self, top: Time) -> tuple[list[Roots], Expansion]:
         """Independent groups of times, and `top` as a function of which of them have come."""
-        try:
-            return self._expansion_from(top, -1)
-        except TooManySteps:
-            return self._expansion_from(top, 1)
+        return quickest(partial(self._expansion_from, top))
 
-    def _expansion_from(self, top: Time, sign: int) -> tuple[list[Roots], Expansion]:
+    def _expansion_from(self, top: Time, sign: int, functions: Functions) -> tuple[list[Roots], Expansion]:
         """With the largest parts first, or the smallest. As a rule one of the two keeps the expansion small."""
         tied = {wait: wait.waits for wait in top.waits}
         for time in top.members:
@@ -140,7 +137,7 @@ class Laws:
             ranks.append(time)
 
         visit(top)
-        variables, functions = list(map(tuple, groups.values())), Functions()
+        variables = list(map(tuple, groups.values()))
         has_come = {root: functions.asking(i) for i, root in enumerate(root for roots in variables for root in roots)}
         for time in ranks:
             parts = [has_come[part] for part in time.parts]
@@ -181,7 +178,7 @@ class Laws:
         return expansion.probabilities(chances, sp.S.Zero, sp.S.One, lambda form: _named(form)())[expansion.root]
 
 
-class _Status(Enum):
+class _Status(IntEnum):
     PENDING = auto()
     COME = auto()
     NEVER = auto()

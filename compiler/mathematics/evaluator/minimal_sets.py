@@ -19,7 +19,7 @@ from resilspec.compiler.mathematics.cut_sets import Cause, Likeliest, MinimalSet
 from resilspec.compiler.mathematics.evaluator.arithmetic import Values, whole_numbers
 from resilspec.compiler.mathematics.evaluator.histories import Time, times_in
 from resilspec.compiler.mathematics.evaluator.lanes import Lanes, NoAnswer, meaning
-from resilspec.compiler.mathematics.evaluator.shannon import Functions
+from resilspec.compiler.mathematics.evaluator.shannon import Functions, quickest
 from resilspec.compiler.mathematics.times import Ranked
 
 T = TypeVar("T")
@@ -27,8 +27,8 @@ _MOST_PAIRS = 200_000
 
 
 class _Family:
-    def __init__(self, top: Time, needed: dict[Time, int]) -> None:
-        functions, self._causes, pairs = Functions(), list[int](), 0
+    def __init__(self, top: Time, needed: dict[Time, int], sign: int, functions: Functions) -> None:
+        self._causes, pairs = list[int](), 0
         self._nodes = [(0, 0, 0), (0, 1, 1)]
         """A question, the sets without it, and the rest of those with it. Node 0 has no set, and 1 the empty one."""
 
@@ -37,7 +37,8 @@ class _Family:
             if isinstance(time.form, Cause):
                 self._causes.append(int(time.form.args[0]) - 1)
                 return functions.asking(len(self._causes) - 1)
-            return functions.at_least(needed[time], [*map(function, sorted(time.parts, key=lambda p: len(p.waits)))])
+            parts = sorted(time.parts, key=lambda part: sign * len(part.waits))
+            return functions.at_least(needed[time], [*map(function, parts)])
 
         @cache
         def minimal(f: int, g: int) -> int:
@@ -71,7 +72,7 @@ class _Family:
 @lru_cache(maxsize=8)
 def _solved(top: Time, ranks: tuple[tuple[Time, int], ...]) -> _Family | NoAnswer:
     try:
-        return _Family(top, dict(ranks))
+        return quickest(partial(_Family, top, dict(ranks)))
     except NoAnswer as refusal:
         return refusal
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import Protocol, Self, TypeVar
 
 from resilspec.compiler.mathematics.evaluator.lanes import NoAnswer
@@ -12,10 +13,11 @@ Outcome = tuple[bool, ...]
 """A value of a variable: the answer to each of the questions that are asked of it."""
 
 _MOST_STEPS = 1_000_000
+"""Each makes one function at most, so a function's number has 21 bits at most."""
 _BELOW_ALL = 10**9
 
 
-class TooManySteps(NoAnswer):
+class _TooManySteps(NoAnswer):
     pass
 
 
@@ -25,6 +27,7 @@ class _Ring(Protocol):
 
 
 N = TypeVar("N", bound=_Ring)
+T = TypeVar("T")
 
 
 class Functions:
@@ -34,7 +37,8 @@ class Functions:
         self.branches = [(_BELOW_ALL, 0, 0), (_BELOW_ALL, 1, 1)]
         """A function's first question, and what is left of it after a no and after a yes."""
         self._numbers: dict[tuple[int, int, int], int] = {}
-        self._chosen: dict[tuple[int, int, int], int] = {}
+        self._chosen: dict[int, int] = {}
+        self.most_steps = _MOST_STEPS
 
     def asking(self, question: int, no: int = 0, yes: int = 1) -> int:
         if no == yes:
@@ -57,19 +61,36 @@ class Functions:
     def _choice(self, test: int, then: int, otherwise: int) -> int:
         if test < 2 or then == otherwise:
             return then if test else otherwise
-        if (then, otherwise) == (1, 0):
+        if then == 1 and not otherwise:
             return test
-        key = (test, then, otherwise)
-        if key not in self._chosen:
-            if len(self._chosen) > _MOST_STEPS:
-                raise TooManySteps(f"its expansion takes more than {_MOST_STEPS:,} steps")
-            rows = [self.branches[function] for function in key]
-            first = min(rows)[0]
-            no, yes = zip(
-                *(row[1:] if row[0] == first else (f, f) for f, row in zip(key, rows, strict=True)), strict=True
-            )
-            self._chosen[key] = self.asking(first, self._choice(*no), self._choice(*yes))
-        return self._chosen[key]
+        found = self._chosen.get(key := test << 42 | then << 21 | otherwise)
+        if found is None:
+            if len(self._chosen) > self.most_steps:
+                raise _TooManySteps(f"its expansion takes more than {_MOST_STEPS:,} steps")
+            (a, a0, a1), (b, b0, b1), (c, c0, c1) = self.branches[test], self.branches[then], self.branches[otherwise]
+            first = min(a, b, c)
+            if a > first:
+                a0 = a1 = test
+            if b > first:
+                b0 = b1 = then
+            if c > first:
+                c0 = c1 = otherwise
+            found = self._chosen[key] = self.asking(first, self._choice(a0, b0, c0), self._choice(a1, b1, c1))
+        return found
+
+
+def quickest(build: Callable[[int, Functions], T]) -> T:
+    """Returns what `build` makes with the sign 1 or -1, which stands for an order of the questions.
+
+    As a rule one of the two is far quicker. So they take turns, and each goes on from what it has found so far.
+    """
+    tries = {-1: Functions(), 1: Functions()}
+    for halvings in range(7, -1, -1):
+        for sign, functions in tries.items():
+            functions.most_steps = _MOST_STEPS >> halvings
+            with suppress(_TooManySteps):
+                return build(sign, functions)
+    return build(sign, functions)
 
 
 class Expansion:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from resilspec.compiler.mathematics.operators import Binding, Notated, Operator, Over
+from resilspec.compiler.mathematics.operators import Binding, Notated, Operator, Over, Peak
 from resilspec.compiler.mathematics.times import Wait
 
 
@@ -80,6 +80,10 @@ class Area(Over):
         return str(printer._print(sp.Integral(self.function, *self.limits)))
 
     notation = ""
+
+
+class Mode(Peak):
+    """Mode(density, range from 0 to infinity, near): the peak of a measure that is defined as a derivative."""
 
 
 class Steepest(Over):

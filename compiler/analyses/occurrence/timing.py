@@ -9,9 +9,9 @@ from functools import cached_property
 import sympy as sp
 
 from resilspec.compiler.derivation import Axis
-from resilspec.compiler.mathematics.clocks import Area
+from resilspec.compiler.mathematics.clocks import Area, Mode
 from resilspec.compiler.mathematics.measure import Measure, Use, given
-from resilspec.compiler.mathematics.operators import Label, Last, Peak, own_symbol
+from resilspec.compiler.mathematics.operators import Label, Last, own_symbol
 from resilspec.compiler.nodes import Quotient, call
 from resilspec.compiler.read.units import ONE, Unit, unit_named
 from resilspec.compiler.resolve.events import Event, Threat
@@ -116,7 +116,7 @@ class Timing:
 
     @cached_property
     def mode(self) -> Measure:
-        peak = Peak(self.density(), (self.t, 0, sp.oo), self.typical_time)
+        peak = Mode(self.density(), (self.t, 0, sp.oo), self.typical_time)
         return self._time("t_m", "time of the highest density", peak)
 
     @cached_property

@@ -28,7 +28,7 @@ _Valuation = Callable[[sp.Expr], sp.Expr | None]
 
 _MOST_TIDIED = 12
 """States. For more, factoring takes longer than it is worth."""
-_MOST_ROWS = 30_000
+_MOST_STATES, _MOST_ROWS = 1000, 30_000
 _MOST_PARTS = 20_000
 """Of a formula, written out in full."""
 
@@ -43,7 +43,9 @@ class ClosedForms:
     """At the spec's parameters, or None."""
 
     def _bounded(self, work: Callable[[], T]) -> T | None:
-        return attempt(work) if self.tree.plan.fits(_MOST_ROWS) else None
+        plan = self.tree.plan
+        states = sum(len(part.markov.outcome_of) for part in plan.parts if isinstance(part, Cluster))
+        return attempt(work) if states <= _MOST_STATES and plan.fits(_MOST_ROWS) else None
 
     def _cases(self, form: Callable[[_Solver], Sequence[sp.Expr]]) -> list[sp.Expr]:
         """For distinct exit rates; with a case of its own for those that coincide at the spec's values."""
@@ -75,7 +77,7 @@ class ClosedForms:
 
     @cached_property
     def importances(self) -> dict[Event, sp.Expr]:
-        forms = self._bounded(lambda: self._cases(_Solver.importances))
+        forms = None if self.probability is None else self._bounded(lambda: self._cases(_Solver.importances))
         found = {event: forms[row] for event, row in self.tree.rows.items()} if forms else {}
         return {event: form for event, form in found.items() if not form.has(sp.nan)}  # As for a rate written as 0.
 

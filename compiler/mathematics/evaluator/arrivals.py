@@ -7,6 +7,7 @@ density and what it becomes under a condition on one wait.
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import cast
@@ -15,13 +16,15 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from resilspec.compiler.mathematics.clocks import Alternating, ClockedWait, FirstOutage
+from resilspec.compiler.mathematics.clocks import Alternating, ClockedWait, FirstOutage, Mode, Steepest
 from resilspec.compiler.mathematics.evaluator import decimals
 from resilspec.compiler.mathematics.evaluator.arithmetic import Values, is_finite, whole_numbers
 from resilspec.compiler.mathematics.evaluator.histories import NOW, Change, Laws, Roots, Time, times_in
 from resilspec.compiler.mathematics.evaluator.lanes import Lanes, NoAnswer, Pass, meaning
+from resilspec.compiler.mathematics.evaluator.orders import NeedsCells
 from resilspec.compiler.mathematics.evaluator.shannon import Expansion, Outcome
 from resilspec.compiler.mathematics.measure import unfolded, uses
+from resilspec.compiler.mathematics.operators import Peak
 from resilspec.compiler.mathematics.times import ChanceBy, ChanceGiven, ChanceWith, DensityAt, RandomTime, Ranked
 
 _HAIR = sp.Rational(1, 10**100)
@@ -46,9 +49,15 @@ class _Problem:
 def _expanded(top: sp.Expr, ranks: tuple[tuple[Time, int], ...]) -> _Problem | NoAnswer:
     """A refusal is kept too, since it takes the longest to find."""
     times = times_in(top)
-    laws = Laws(dict(ranks), any(isinstance(time.form, ClockedWait | FirstOutage) for time in times.values()))
-    try:
+
+    def problem(is_rough: bool) -> _Problem:
+        laws = Laws(dict(ranks), is_rough)
         return _Problem(times, laws, *laws.expansion(times[top]))
+
+    try:
+        with suppress(NeedsCells):
+            return problem(any(isinstance(time.form, ClockedWait | FirstOutage) for time in times.values()))
+        return problem(True)
     except NoAnswer as refusal:
         return refusal
 
@@ -73,7 +82,8 @@ class _Solution:
         lanes.evaluator.spend(self._work)
         with decimals.context():
             self._chances = [{o: decimals.taken(chance) for o, chance in law.items()} for law in chances]
-            self._all = expansion.probabilities(self._chances, *(decimals.taken(lanes.numbers(x)) for x in (0, 1)))
+            zero, one = (decimals.taken(lanes.numbers(x)) for x in (0, 1))
+            self._all = expansion.probabilities(self._chances, zero, one)
         self.probability = decimals.returned(self._all[expansion.root])
 
     @cached_property
@@ -141,6 +151,14 @@ def _density(density: DensityAt, lanes: Lanes) -> Values:
         for outcome, law in problem.laws.joint(roots).items()
     )
     return lanes.arithmetic.total([lanes.numbers(0), *terms])
+
+
+@meaning.register
+def _mode(mode: Mode, lanes: Lanes) -> Values:
+    """A law that is known only on cells has no slope as precise as the search for a peak needs."""
+    (density, (t, *ends), near), law = mode.args, mode.function.measure.definition.expr
+    is_rough = lanes.evaluator.estimate(law, {t: sp.S.One}).error
+    return lanes.of(Steepest(law, (t, *ends)) if is_rough else Peak(density, (t, *ends), near))
 
 
 @meaning.register

@@ -28,11 +28,13 @@ _DEGREE = 11
 _NODES = np.concatenate([[-1], legendre.legroots(legendre.legder([0] * _DEGREE + [1])), [1]])
 """Lobatto's."""
 _COEFFICIENTS = np.linalg.inv(legendre.legvander(_NODES, _DEGREE)).T
-_WEIGHTS = 2 * _COEFFICIENTS[:, 0]
+SLOPES = legendre.legval(_NODES, legendre.legder(_COEFFICIENTS.T))
+AREAS = legendre.legval(_NODES, legendre.legint(_COEFFICIENTS.T, lbnd=-1)) * (_NODES > -1)
+"""From values at the nodes to the slopes there, and to the integrals up to them."""
 _INNER, _INNER_WEIGHTS = legendre.leggauss(_DEGREE)
 _GAINS = legendre.legval(_INNER, legendre.legder(_COEFFICIENTS.T)) * _INNER_WEIGHTS
 """From values at the nodes to the share of the rise at each of Gauss's, which keep clear of a jump at an edge."""
-_END, _JUMP = 1e40, 1e-12
+_END, JUMP = 1e40, 1e-12
 _TOLERANCE, _FLOOR = 1e-11, 1e-3
 _MOST_CELLS = 700
 
@@ -41,42 +43,54 @@ class _TooManyCells(NoAnswer):
     pass
 
 
-def _nodes(low: Values, high: Values, places: Values = _NODES) -> Values:
+def nodes(low: Values, high: Values, places: Values = _NODES) -> Values:
     found: Values = (low[:, None] * (1 - places) + high[:, None] * (1 + places)) / 2
     return found
 
 
-class Table:
-    """A monotone function from 0 to an end. `corners` are where it is known to bend or jump."""
+def is_resolved(values: Values, errors: Values, low: Values, high: Values, floor: float = _FLOOR) -> Values:
+    """Returns for each cell whether its values are a polynomial to within the tolerance, or it cannot be halved."""
+    if low.size > _MOST_CELLS:
+        raise _TooManyCells(f"a law in it takes more than {_MOST_CELLS} cells")
+    if not np.isfinite(values).all():
+        raise _TooManyCells("a law in it has no value in floats at some times")
+    allowed = _TOLERANCE * (abs(values).max(axis=1) + floor) + 1e-15 * np.ptp(values, axis=1) * high / (high - low)
+    return np.asarray((errors <= allowed) | (high - low < JUMP * high) | (low == 0))
 
-    def __init__(
-        self, function: Callable[[Values], Values], corners: Values, end: float, floor: float = _FLOOR
-    ) -> None:
-        self.corners, self.end = np.unique(corners[(corners > 0) & (corners < end)]), end
-        edges = np.concatenate(
-            [[0, end], 10.0 ** np.array([-30, -15, -6, 0, 6, 15, 40]), self.corners * (1 + _JUMP / 4)]
-        )
-        edges = np.unique(np.append(edges, self.corners * (1 - _JUMP / 4)).clip(0, end))
-        low, high, kept = edges[:-1], edges[1:], list[Values]()
-        while low.size:
-            if low.size + sum(len(cells) for cells in kept) > _MOST_CELLS:
-                raise _TooManyCells(f"a law in it takes more than {_MOST_CELLS} cells")
-            values = function(_nodes(low, high).ravel()).reshape(low.size, -1)
-            if not np.isfinite(values).all():
-                raise _TooManyCells("a law in it has no value in floats at some times")
-            size = abs(values).max(axis=1)
-            allowed = _TOLERANCE * (size + floor) + 1e-15 * np.ptp(values, axis=1) * high / (high - low)
-            is_done = (
-                (abs(values @ _COEFFICIENTS[:, -2:]).sum(axis=1) <= allowed) | (high - low < _JUMP * high) | (low == 0)
+
+def errors_of(values: Values) -> Values:
+    """Returns for each cell the size of its polynomial's last coefficients."""
+    return np.asarray(abs(values @ _COEFFICIENTS[:, -2:]).sum(axis=1))
+
+
+def middles(low: Values, high: Values) -> Values:
+    return np.where(high > 4 * low, np.sqrt(low) * np.sqrt(high), (low + high) / 2)
+
+
+class Table:
+    """A function from 0 to an end, by its values at each cell's nodes. `corners` are where it bends or jumps."""
+
+    def __init__(self, edges: Values, values: Values, corners: Values) -> None:
+        self.edges, self.values, self.corners, self.end = edges, values, corners, edges[-1]
+        self._rises = ((values - values[:, :1]) @ _COEFFICIENTS).T
+
+    @classmethod
+    def of(cls, function: Callable[[Values], Values], corners: Values, end: float, floor: float = _FLOOR) -> Table:
+        """Returns the table of a monotone function."""
+        corners = np.unique(corners[(corners > 0) & (corners < end)])
+        edges = np.concatenate([[0, end], 10.0 ** np.array([-30, -15, -6, 0, 6, 15, 40]), corners * (1 + JUMP / 4)])
+        edges = np.unique(np.append(edges, corners * (1 - JUMP / 4)).clip(0, end))
+        values, fresh = np.empty((edges.size - 1, _NODES.size)), np.arange(edges.size - 1)
+        while fresh.size:
+            low, high = edges[:-1], edges[1:]
+            values[fresh] = function(nodes(low[fresh], high[fresh]).ravel()).reshape(fresh.size, -1)
+            rough = np.flatnonzero(~is_resolved(values, errors_of(values), low, high, floor))
+            edges, values = (
+                np.insert(edges, rough + 1, middles(low[rough], high[rough])),
+                np.insert(values, rough, 0, 0),
             )
-            kept.append(np.column_stack([low, high, values])[is_done])
-            low, high = low[~is_done], high[~is_done]
-            middle = np.where(high > 4 * low, np.sqrt(low) * np.sqrt(high), (low + high) / 2)
-            low, high = np.append(low, middle), np.append(middle, high)
-        cells = np.vstack(kept)
-        cells = cells[np.argsort(cells[:, 0])]
-        self.edges, self.values = np.append(cells[:, 0], end), cells[:, 2:]
-        self._rises = ((self.values - self.values[:, :1]) @ _COEFFICIENTS).T
+            fresh = (rough + np.arange(rough.size) + [[0], [1]]).ravel()
+        return cls(edges, values, corners)
 
     def _located(self, t: Values) -> tuple[Values, Values, Values]:
         cell = (np.searchsorted(self.edges, t, side="right") - 1).clip(0, len(self.values) - 1)
@@ -90,17 +104,17 @@ class Table:
 
     def estimated(self, t: Values, is_slope: bool) -> tuple[Values, Values]:
         """Returns its values or slopes just after these times, and their errors."""
-        cell, x, width = self._located(t := t * (1 + 20 * _JUMP))
+        cell, x, width = self._located(t := t * (1 + 20 * JUMP))
         error = 100 * _TOLERANCE * (abs(self.values[cell]).max(axis=1) + _FLOOR)
         if not is_slope:
             return self(t), error
         slope = legendre.legval(x, legendre.legder(self._rises)[:, cell], tensor=False) * 2 / width
-        return slope * (width > 1e3 * _JUMP * t), 30 * error / width
+        return slope * (width > 1e3 * JUMP * t), 30 * error / width
 
     @property
     def jumps(self) -> Values:
         found: Values = self.edges[1:][
-            (np.diff(self.edges) < 2 * _JUMP * self.edges[1:]) & (np.ptp(self.values, axis=1) > 1e-5)
+            (np.diff(self.edges) < 2 * JUMP * self.edges[1:]) & (np.ptp(self.values, axis=1) > 1e-5)
         ]
         return found
 
@@ -117,7 +131,7 @@ def corners(form: sp.Expr, lanes: Lanes, variable: sp.Symbol = NOW) -> Values:
     return searches.cuts(searches.margins(bodies, variable), variable, lanes, *lanes.numbers(0, np.inf)[:, None]).at
 
 
-def _table(form: sp.Expr, lanes: Lanes, end: float) -> Table:
+def table_of(form: sp.Expr, lanes: Lanes, end: float) -> Table:
     """Returns the table of a law, up to the end at least. It goes to the very end if it can."""
     kept, lanes = lanes.evaluator.kept, lanes.using(lanes.evaluator.floats)
     while isinstance(form, Use) and form.args[1:] == form.measure.arguments == (NOW,):
@@ -136,7 +150,7 @@ def _table(form: sp.Expr, lanes: Lanes, end: float) -> Table:
 
 
 def _plain(form: sp.Expr, lanes: Lanes, end: float) -> Table:
-    return Table(_function(form, lanes), corners(form, lanes), end)
+    return Table.of(_function(form, lanes), corners(form, lanes), end)
 
 
 def _rises(law: Table, body: Callable[[Values, Values], Values], cuts: Values, lanes: Lanes) -> Values:
@@ -145,36 +159,17 @@ def _rises(law: Table, body: Callable[[Values, Values], Values], cuts: Values, l
     row, cut = np.nonzero(np.diff(law(cuts)) != 0)
     lanes.evaluator.spend(row.size * _NODES.size / 10)
     ends = cuts[row, cut], cuts[row, cut + 1]
-    chances, heights = law(_nodes(*ends)), body(np.repeat(row, _DEGREE), _nodes(*ends, _INNER).ravel())
+    chances, heights = law(nodes(*ends)), body(np.repeat(row, _DEGREE), nodes(*ends, _INNER).ravel())
     return np.bincount(
         row, ((chances - chances[:, :1]) @ _GAINS * heights.reshape(-1, _DEGREE)).sum(axis=1), len(cuts)
     ).astype(float)
 
 
-def _accrued(body: sp.Expr, law: sp.Expr, lanes: Lanes, end: float) -> Table:
-    factor, weight = (_table(form, lanes, end) for form in (body, law))
-    if np.isclose(factor.jumps[:, None], weight.jumps, rtol=1e3 * _JUMP, atol=0).any():
-        raise NoAnswer("two of its ordered times may be the same")
-    edges = np.union1d(factor.edges, weight.edges)
-
-    def between(low: Values, high: Values) -> Values:
-        return _rises(weight, lambda _, s: factor(s), np.column_stack([low, high]), lanes)
-
-    totals = np.append(0, between(edges[:-1], edges[1:]).cumsum())
-
-    def function(t: Values) -> Values:
-        cell = np.searchsorted(edges, t, side="right") - 1
-        found: Values = totals[cell] + between(edges[cell], t)
-        return found
-
-    return Table(function, np.append(factor.corners, weight.corners), end)
-
-
 def _added(law: sp.Expr, wait: sp.Expr, is_clocked: bool, lanes: Lanes, end: float) -> Table:
     drawn, reading = (wait.measure(NOW), wait.args[1]) if is_clocked else (wait, NOW)
-    start, own, draw = _table(law, lanes, end), _table(wait, lanes, end), _table(drawn, lanes, _END)
+    start, own, draw = table_of(law, lanes, end), table_of(wait, lanes, end), table_of(drawn, lanes, _END)
     is_integral = is_clocked and reading != NOW and reading.measure.best_form().has(sp.Integral)
-    clock = _table(reading, lanes, end) if is_integral else _function(reading, lanes)
+    clock = table_of(reading, lanes, end) if is_integral else _function(reading, lanes)
     bends = corners(reading, lanes)
     times = np.union1d(np.append(np.geomspace(1e-30, _END, 8000), 0), bends)
     readings, edges = np.maximum.accumulate(np.fmin(clock(times), 1e300)), np.union1d(start.edges, own.edges)
@@ -191,7 +186,7 @@ def _added(law: sp.Expr, wait: sp.Expr, is_clocked: bool, lanes: Lanes, end: flo
         return found
 
     later = np.interp(np.interp(np.append(start.corners, 0), times, readings)[:, None] + draw.corners, readings, times)
-    return Table(function, np.concatenate([start.corners, bends, later.ravel()[:20]]), end)
+    return Table.of(function, np.concatenate([start.corners, bends, later.ravel()[:20]]), end)
 
 
 class _Recipe(sp.Atom):
@@ -218,14 +213,14 @@ class Tabulated(Operator):
         return Tabulated(self.args[0], self.args[1], 1) * self.args[1].diff(variable)
 
 
-def accrued(body: sp.Expr, law: sp.Expr) -> sp.Expr:
-    """Returns the integral of the body against a law, from just after 0 to `NOW`."""
-    return Tabulated(_Recipe(partial(_accrued, body, law)), NOW, 0)
+def tabulated(method: Callable[[Lanes, float], Table]) -> sp.Expr:
+    """Returns the law in `NOW` whose table, up to any end, this makes."""
+    return Tabulated(_Recipe(method), NOW, 0)
 
 
 def added(law: sp.Expr, wait: sp.Expr, is_clocked: bool) -> sp.Expr:
     """Returns the law of a time plus a wait that starts at it. If that is clocked, its law is F(C(`NOW`))."""
-    return Tabulated(_Recipe(partial(_added, law, wait, is_clocked)), NOW, 0)
+    return tabulated(partial(_added, law, wait, is_clocked))
 
 
 @meaning.register
@@ -233,7 +228,7 @@ def added(law: sp.Expr, wait: sp.Expr, is_clocked: bool) -> sp.Expr:
 def _tabulated(form: Tabulated, lanes: Lanes) -> tuple[Values, Values]:
     recipe, at, order = form.args
     t = np.minimum(lanes.each(at).astype(float), _END)
-    return _table(Tabulated(recipe, NOW, 0), lanes, max(t.max() * 1.01, 1e-20)).estimated(t, bool(order))
+    return table_of(Tabulated(recipe, NOW, 0), lanes, max(t.max() * 1.01, 1e-20)).estimated(t, bool(order))
 
 
 @meaning.register
@@ -250,8 +245,8 @@ def _area(area: Area, lanes: Lanes) -> tuple[Values, Values]:
         return lanes.numbers(np.inf), lanes.numbers(0)
     while (last := height(np.array([end]))[0]) > floor and (last * end > 1e-15 * largest or end < 1e3 * near):
         end, largest = end * (4 if end < 1e30 * near else 1e4), max(largest, last * end)
-    table = Table(height, np.zeros(0), end, 1.0 if is_rough else _FLOOR * max(largest / end, 1e-20))
-    value = table.values @ _WEIGHTS @ np.diff(table.edges) / 2
+    table = Table.of(height, np.zeros(0), end, 1.0 if is_rough else _FLOOR * max(largest / end, 1e-20))
+    value = table.values @ AREAS[:, -1] @ np.diff(table.edges) / 2
     beyond = max(30 * last, floor) * end
     return lanes.numbers(value), lanes.numbers(
         value * _TOLERANCE + beyond if beyond < value / 10 or not value else np.inf
@@ -263,7 +258,7 @@ def _area(area: Area, lanes: Lanes) -> tuple[Values, Values]:
 def _steepest(search: Steepest, lanes: Lanes) -> tuple[Values, Values]:
     """Its error spans every place whose slope cannot be told from the highest."""
     body = substituted(search.function, {search.limits[0][0]: NOW})
-    table = Table(_function(body, lanes.using(lanes.evaluator.floats)), np.zeros(0), 1e250)
+    table = Table.of(_function(body, lanes.using(lanes.evaluator.floats)), np.zeros(0), 1e250)
     places = np.linspace(table.edges[:-1], table.edges[1:], 500, endpoint=False).T.ravel()
     slopes, errors = table.estimated(places, True)
     if not (slopes > errors).any():

@@ -1,17 +1,15 @@
 """The law of a random time, in plain integrals over the times of its waits.
 
 Ranks alone make a Boolean function of which waits are over. Where order matters, the times that share waits are
-followed together, through every order in which their independent parts can come.
+followed together, in `orders`.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum, auto
 from functools import cache, lru_cache, partial, reduce
-from itertools import product
 from typing import NamedTuple
 
 import sympy as sp
@@ -20,13 +18,13 @@ from resilspec.compiler.mathematics.clocks import ClockedWait
 from resilspec.compiler.mathematics.evaluator import cells
 from resilspec.compiler.mathematics.evaluator.cells import NOW as NOW
 from resilspec.compiler.mathematics.evaluator.lanes import NoAnswer
+from resilspec.compiler.mathematics.evaluator.orders import Orders, named
 from resilspec.compiler.mathematics.evaluator.shannon import Expansion, Functions, Outcome, quickest
 from resilspec.compiler.mathematics.measure import Measure, Use, unfolded
 from resilspec.compiler.mathematics.operators import own_symbol
 from resilspec.compiler.mathematics.times import Negated, RandomTime, Ranked, Total, Wait
 
 _THEN = own_symbol("then")
-_MOST_STATES = 1_000
 
 
 @dataclass(eq=False)
@@ -90,17 +88,12 @@ def times_in(top: sp.Expr) -> dict[sp.Expr, Time]:
     return found
 
 
-def _named(form: sp.Expr) -> Measure:
-    """Later forms hold its symbol, so that what they share is worked out once."""
-    return Measure("Q", "a part of a law", sp.S(form), (NOW,))
-
-
 def _added(law: sp.Expr, wait: sp.Expr) -> sp.Expr:
     """The distribution function of a sum, by convolution."""
-    before = _named(law)
-    density = _named(sp.Derivative(before(), NOW))
+    before = named(law)
+    density = named(sp.Derivative(before(), NOW))
     later = sp.Integral(density(_THEN) * wait.xreplace({NOW: NOW - _THEN}), (_THEN, 0, NOW))
-    return _named(law.xreplace({NOW: sp.S.Zero}) * wait + later)()
+    return named(law.xreplace({NOW: sp.S.Zero}) * wait + later)()
 
 
 class Laws:
@@ -108,7 +101,7 @@ class Laws:
 
     def __init__(self, needed: Mapping[Time, int], is_rough: bool = False) -> None:
         self._needed, self._is_rough = needed, is_rough
-        self.expansion, self._histories = cache(self._expansion), cache(partial(_Histories, needed))
+        self.expansion, self._orders = cache(self._expansion), cache(partial(Orders, needed))
         self._cached_law, self._cached_joint = cache(self._law), cache(self._joint)
 
     def _expansion(self, top: Time) -> tuple[list[Roots], Expansion]:
@@ -153,8 +146,8 @@ class Laws:
         if len(roots) == 1 and isinstance(roots[0].form, Wait | Total):
             law = self.law(roots[0], change)
             return {(False,): 1 - law, (True,): law}
-        histories = self._histories(roots, change.wait if change and change.law == 1 else None)
-        return histories.joint({part: _named(self.law(part, change)) for part in histories.independent}, self._is_rough)
+        orders, at_once = self._orders(roots), change.wait if change and change.law == 1 else None
+        return orders.joint([self.law(part, change) for part in orders.parts], at_once, self._is_rough)
 
     def law(self, time: Time, change: Change | None) -> sp.Expr:
         """Returns the distribution function of an independent time."""
@@ -175,96 +168,4 @@ class Laws:
             return reduce(_added, (self.law(part, change) for part in time.parts))
         variables, expansion = self.expansion(time)
         chances = [self.joint(roots, change) for roots in variables]
-        return expansion.probabilities(chances, sp.S.Zero, sp.S.One, lambda form: _named(form)())[expansion.root]
-
-
-class _Status(IntEnum):
-    PENDING = auto()
-    COME = auto()
-    NEVER = auto()
-    IRRELEVANT = auto()
-
-
-_State = tuple[_Status, ...]
-"""Of each member."""
-
-
-class _Histories:
-    """The states that some times pass through, as their independent parts come one by one."""
-
-    def __init__(self, needed: Mapping[Time, int], roots: Roots, at_once_too: Time | None) -> None:
-        asked = set(roots)
-        self.independent: list[Time] = []
-        everything = list({member: None for root in roots for member in root.members})
-        for time in reversed(everything):
-            if time in asked and (isinstance(time.form, Total) or (time.is_independent and (time,) != roots)):
-                self.independent.append(time)
-            elif time in asked:
-                asked.update(time.parts)
-        self._members = [time for time in everything if time in asked]
-        self._compound = [time for time in self._members if time not in self.independent]
-        self._roots, self._needed = roots, needed
-        self._timed = [part for part in self.independent if any(wait.law.has(NOW) for wait in part.waits)]
-        self._instant = [
-            part for part in self.independent if any(w.may_be_instant or w is at_once_too for w in part.waits)
-        ]
-        if 2 ** len(self._instant) > 16 * _MOST_STATES:
-            raise NoAnswer("too many of its ordered times may be 0")
-        self._starts: dict[_State, list[Outcome]] = defaultdict(list)
-        self._leaving: dict[_State, dict[Time, _State]] = {}
-        """Each state after all that it leads to."""
-        for at_once in product((False, True), repeat=len(self._instant)):
-            first = dict.fromkeys(self._members, _Status.PENDING)
-            for part, has_come in zip(self._instant, at_once, strict=True):
-                first[part] = _Status.COME if has_come else _Status.PENDING if part in self._timed else _Status.NEVER
-            self._starts[self._explored(first)].append(at_once)
-
-    def _explored(self, status: dict[Time, _Status]) -> _State:
-        """The state that follows from the independent parts' statuses. All that it leads to is noted."""
-        for time in self._compound:
-            if status[time] is _Status.PENDING:
-                status[time] = self._status(time, [status[part] for part in time.parts])
-        matters = set(self._roots)
-        for time in reversed(self._compound):
-            if time in matters and status[time] is _Status.PENDING:
-                matters.update(time.parts)
-        status = {time: known if time in matters else _Status.IRRELEVANT for time, known in status.items()}
-        if (state := tuple(status.values())) not in self._leaving:
-            if len(self._leaving) > _MOST_STATES:
-                raise NoAnswer(f"the order of its times takes more than {_MOST_STATES:,} states to follow")
-            coming = (part for part in self._timed if status[part] is _Status.PENDING)
-            self._leaving[state] = {part: self._explored(status | {part: _Status.COME}) for part in coming}
-        return state
-
-    def _status(self, time: Time, parts: Sequence[_Status]) -> _Status:
-        come, needed = [part is _Status.COME for part in parts], self._needed.get(time, len(parts))
-        if sum(come) >= needed:
-            return _Status.COME
-        is_spoiled = time not in self._needed and come != sorted(come, reverse=True)
-        return _Status.NEVER if is_spoiled or len(parts) - parts.count(_Status.NEVER) < needed else _Status.PENDING
-
-    def joint(self, laws: Mapping[Time, Measure], is_rough: bool) -> dict[Outcome, sp.Expr]:
-        """A state's probability is that of having entered it, times that of its pending parts' being still to come."""
-
-        def still_to_come(parts: Iterator[Time]) -> sp.Expr:
-            return sp.Mul(*(1 - laws[part]() for part in parts))
-
-        def at_the_start(state: _State, at_once: Outcome) -> Iterator[sp.Expr]:
-            for part, has_come in zip(self._instant, at_once, strict=True):
-                if part not in self._leaving[state]:
-                    yield laws[part](0) if has_come else 1 - laws[part](0)
-
-        inflows: dict[_State, list[sp.Expr]] = defaultdict(list)
-        masses: dict[Outcome, list[sp.Expr]] = defaultdict(list)
-        for state, ways in reversed(self._leaving.items()):
-            start = sp.Add(*(sp.Mul(*at_the_start(state, at_once)) for at_once in self._starts.get(state, ())))
-            arriving = sp.Add(*inflows.pop(state, ()))
-            entered = start + (arriving if is_rough else sp.Integral(arriving, (NOW, 0, NOW)))
-            outcome = tuple(state[self._members.index(root)] is _Status.COME for root in self._roots)
-            masses[outcome].append(entered * still_to_come(iter(ways)))
-            earlier = _named(entered)()
-            for part, after in ways.items():
-                dropped = (other for other in ways if other is not part and other not in self._leaving[after])
-                body, law = earlier * still_to_come(dropped), laws[part]()
-                inflows[after].append(cells.accrued(body, law) if is_rough else body * sp.Derivative(law, NOW))
-        return {outcome: _named(sp.Add(*terms))() for outcome, terms in masses.items()}
+        return expansion.probabilities(chances, sp.S.Zero, sp.S.One, lambda form: named(form)())[expansion.root]

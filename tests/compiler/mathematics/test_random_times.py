@@ -3,6 +3,8 @@ import math
 import numpy as np
 import pytest
 import sympy as sp
+from scipy.integrate import quad
+from scipy.stats import binom
 
 from resilspec.compiler.mathematics.evaluator import Evaluator, NoAnswer
 from resilspec.compiler.mathematics.measure import Measure
@@ -52,6 +54,19 @@ def test_waits_need_not_be_exponential():
     first, second = (wait(1 - sp.exp(-rate * u**2)) for rate in (1, 2))
     wanted = -math.expm1(-2) + 2 / 3 * math.expm1(-3)
     assert value(ChanceBy(InOrder(first, second), t)) == pytest.approx(wanted, rel=1e-10)
+
+
+def test_thousands_of_orders_against_counts_of_alike_waits():
+    waits = [exponential(1) for _ in range(10)]
+    top = InOrder(Ranked(2, *waits), exponential(2), Ranked(8, *waits))
+
+    def in_order(s):
+        before, since = -math.expm1(-s), -math.expm1(s - 1)
+        return (
+            2 * math.exp(-2 * s) * sum(binom.pmf(k, 10, before) * binom.sf(7 - k, 10 - k, since) for k in range(2, 8))
+        )
+
+    assert value(ChanceBy(top, t)) == pytest.approx(quad(in_order, 0, 1, epsrel=1e-12)[0], rel=1e-9)
 
 
 def test_a_sum_of_waits_that_are_used_elsewhere_has_no_answer():

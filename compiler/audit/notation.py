@@ -10,6 +10,7 @@ from resilspec.compiler.audit.findings import Notation
 from resilspec.compiler.audit.mathematics import formula
 from resilspec.compiler.mathematics.declared import Declared
 from resilspec.compiler.mathematics.operators import Defined, DividedDifference, Indicator, Nth, own_symbol
+from resilspec.compiler.mathematics.processes import Propagated
 from resilspec.compiler.nodes import Quotient
 
 _A, _I, _N, _X, _Y, _Z = map(own_symbol, "Ainxyz")
@@ -20,6 +21,10 @@ _IN_WORDS: dict[type, tuple[sp.Basic, str]] = {
     ),
     Indicator: (Indicator(_A), "1 where the condition holds, and otherwise 0."),
     Nth: (Nth(_A, (_I, 1, sp.oo), _N), "The n-th whole number at which the condition holds."),
+    Propagated: (
+        Propagated(sp.Tuple(_X, _Y), sp.Tuple(sp.symbols("a b"), sp.symbols("c d")), _N),
+        "A row times a power of a matrix, with the entries of the result summed.",
+    ),
     Quotient: (Quotient(_X, _Y), "A ratio of measures is undefined unless its divisor is above 0."),
 }
 

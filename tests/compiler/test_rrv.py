@@ -358,3 +358,8 @@ def test_normal_supply_and_demand_are_one_normal_variable(model_of, supply):
     assert found["failure_probability"] == pytest.approx(float(p), rel=1e-12, abs=0)
     assert found["resiliency"] == pytest.approx(float(1 - p), rel=1e-12)
     assert found["mean_severity"] == pytest.approx(float(mean * p + sd * mpmath.npdf(mean / sd)), rel=1e-8, abs=0)
+
+
+def test_the_audit_of_a_horizon_does_not_multiply_its_matrix_out(audit_of):
+    report = audit_of(spec(chain(), "x < c", keys="horizon_steps: 4", parameters="{c: 9}"))
+    assert {verdict.status for _, verdict in report.verdicts()}.isdisjoint({"FAILED", "not checked"})

@@ -85,8 +85,6 @@ class Checker:
         """Returns the verdict on the runtime's value for a measure that is no output itself."""
 
         def comparisons(site: Site) -> Iterator[Comparison]:
-            if measure.disclaimer and self._evaluator(site).estimate(measure.disclaimer[0]).value:
-                raise NoAnswer(measure.disclaimer[1])
             for arguments in self._arguments(measure, site):
                 use = measure(*arguments.values())
                 yield self._against(use, self._run({"": use}, site)[""], site, "the runtime")

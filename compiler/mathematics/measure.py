@@ -98,8 +98,6 @@ class Measure:
     tolerance: float = TOLERANCE
     scale: sp.Expr | None = None
     """For a difference that may cancel, the size that its tolerance is relative to."""
-    disclaimer: tuple[sp.Expr, str] | None = None
-    """A number that is not 0 where the runtime has warned that its method gave up, and what the audit then says."""
     landmarks: tuple[sp.Expr, ...] = ()
     """Values of its last argument that show where its weight lies. Integrals of it are cut there."""
     further: tuple[Use, ...] = ()

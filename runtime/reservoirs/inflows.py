@@ -11,7 +11,7 @@ import numpy as np
 from resilspec.runtime.distributions import Distribution, Lognormal
 from resilspec.runtime.kernels import Floats, kernel
 from resilspec.runtime.rrv.chain import Chain
-from resilspec.runtime.rrv.paths import Draw, autoregression, walk
+from resilspec.runtime.rrv.paths import Draw, autoregression, walk, walk_numbers
 from resilspec.runtime.session import generator
 from resilspec.runtime.special import normal_cdf
 
@@ -80,28 +80,26 @@ class States:
     """A Markov chain."""
 
     name: str
-    values: Floats
-    transitions: Floats
-    stationary: Floats
-    declared: tuple[int, ...]
-    """Each state's position among those declared, of which some may never recur."""
+    chain: Chain
+
+    @property
+    def values(self) -> Floats:
+        return self.chain.columns[0]
 
     def draw(self, is_compiled: bool) -> Draw:
-        return walk(self.values, self.transitions, self.stationary, _random(self.name), is_compiled)
+        return walk(self.chain, _random(self.name), is_compiled)
 
     def standard_draws(self, steps: int) -> Floats:
-        """The state before the first step, from 1, and then each step's uniform number."""
-        random = _random(self.name)
-        first = random.choice(self.values.size, p=self.stationary / self.stationary.sum())
-        return np.append(self.declared[first] + 1, random.random(steps))
+        return walk_numbers(self.chain, _random(self.name), steps)
 
     def class_counts(self, factors: Floats, spacing: float) -> Floats:
         return np.full(factors.size, float(self.values.size))
 
     def classes(self, factors: Floats, spacing: float, counts: list[int]) -> list[Classes]:
-        """The states are classes already."""
+        """Returns the states in rising order, which are classes already."""
         order = np.argsort(self.values)
-        return [Classes(self.values[order] * factor, self.transitions[np.ix_(order, order)]) for factor in factors]
+        moves = self.chain.transitions[np.ix_(order, order)]
+        return [Classes(self.values[order] * factor, moves) for factor in factors]
 
 
 Process: TypeAlias = Scores | States
@@ -135,4 +133,4 @@ def autoregressive(name: str, law: Distribution, correlation: float) -> Scores:
 
 @kernel
 def markov(name: str, chain: Chain) -> States:
-    return States(name, chain.columns[0], chain.transitions, chain.law, chain.states)
+    return States(name, chain)

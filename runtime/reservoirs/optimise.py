@@ -63,7 +63,8 @@ class Table:
     least: float
     most: float
     """Bounds on the least mean loss in a year, and on this policy's."""
-    is_unsettled: bool
+    saving: float
+    """0 once it has settled. Otherwise the largest share of its mean loss that a better policy could save."""
 
     @property
     def holds_back(self) -> bool:
@@ -110,19 +111,21 @@ def optimised(
     stages = tuple(map(Stage, targets.tolist(), seconds.tolist(), classes, chosen))
     year = _Year(objective, nodes(capacity, spacing), stages)
     values = np.zeros((year.storages.size, counts[0]))
-    for _ in range(_IMPROVEMENTS):
+    for rounds_left in reversed(range(_IMPROVEMENTS)):
         improved, releases = year.improved(values)
-        change = improved - values
+        change, rounding = improved - values, len(stages) * float(np.abs(improved).max())
         least, most = float(change.min()), float(change.max())
-        is_settled = most - least <= _GAP * abs(most) + 10 * _TIE * len(stages) * np.abs(improved).max()
-        if is_settled:
+        is_settled = most - least <= _GAP * abs(most) + 10 * _TIE * rounding
+        if is_settled or not rounds_left:
             break
         values = year.evaluated(values + _DAMPING * change, releases)
-    if is_unsettled := bool(most - least > 1e-4 * abs(most) and not is_settled):
+    saving = 0.0
+    if most - least > 1e-4 * abs(most) and not is_settled:
+        saving = (most - least) / (abs(most) + 1e-6 * rounding)
         cause = f"the optimisation did not settle: the least mean loss in a year is between {least:.4g} and {most:.4g}"
         warn(objective.place, cause)
     is_on_grid = not isinstance(process, States)
-    return Table(spacing, is_on_grid, year.storages, stages, releases, values, least, most, is_unsettled)
+    return Table(spacing, is_on_grid, year.storages, stages, releases, values, least, most, saving)
 
 
 def _class_counts(

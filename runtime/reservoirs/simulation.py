@@ -54,9 +54,15 @@ class System:
         return size
 
     def blocks(self, watch: Watch, names: Collection[str], points: int) -> Iterator[Block]:
-        """For as long as the watch lasts."""
+        """Yields all the steps, block by block, for as long as the watch lasts."""
         block = min(watch.block, _CASCADE_BLOCK) if any(lake.upstream for lake in self.reservoirs) else watch.block
         return self.stretches(self.length(watch), block, names, points)
+
+    def kept(self, watch: Watch, names: Collection[str], points: int = 1) -> Iterator[dict[str, Floats]]:
+        """Yields the named variables at the steps that the watch counts. Each block overwrites the one before."""
+        counted = self.counted(watch)
+        for first, size, columns in self.blocks(watch, names, points):
+            yield counted.kept(first, size, {name: columns[name] for name in names if name in columns})
 
     def stretches(self, length: int, block: int, names: Collection[str], points: int) -> Iterator[Block]:
         lakes = list(_from_upstream(self.reservoirs, {}).values())
@@ -102,7 +108,7 @@ def _from_upstream(lakes: tuple[Reservoir, ...], found: dict[str, Reservoir]) ->
 def system(
     reservoirs: tuple[Reservoir, ...], processes: tuple[Process, ...] = (), calendar: Cycle | None = None
 ) -> System:
-    """The calendar is by default that of the first reservoir."""
+    """Returns them as one system, whose calendar is by default that of the first reservoir."""
     return System(calendar or reservoirs[0].inflow, reservoirs, processes)
 
 
@@ -112,7 +118,7 @@ def points_in(value: Number) -> int:
 
 
 def run(whole: System, watches: tuple[Watch, ...], points: int = 1) -> tuple[Findings, ...]:
-    """`points` tells how many such runs there are to do, which decides whether compiling pays."""
+    """Returns what each watch finds. `points` is how many such runs there are, which decides whether to compile."""
     alike: dict[Hashable, list[Watch]] = {}
     for watch in watches:
         alike.setdefault((watch.seasons, watch.years, watch.records), []).append(watch)
@@ -141,7 +147,7 @@ def simulated(whole: System, watches: tuple[Watch, ...], points: int = 1) -> tup
 
 def _doubt_errors(watch: Watch, found: Findings) -> None:
     tally, advice = found.tally, "so the standard errors may be too small: simulate more 'years'"
-    failed = tally.batches[:, 1] / tally.batches[:, :2].sum(axis=1)
+    failed = tally.batches["failed"] / tally.batches["steps"]
     failed -= failed.mean()
     if tally.stays < _FEWEST_STAYS:
         warn(watch.place, f"{watch.years:,} years have fewer than {_FEWEST_STAYS} stays in failure, {advice}")
@@ -158,8 +164,7 @@ class Trace:
 
 
 def traced(whole: System, watch: Watch, names: Collection[str]) -> Trace:
-    counted, parts = whole.counted(watch), []
-    for first, size, columns in whole.blocks(watch, names, 1):
-        own = counted.kept(first, size, {name: columns[name] for name in names if name in columns})
-        parts.append({name: column.copy() for name, column in own.items()})
-    return Trace({name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, counted.times)
+    parts = [{name: column.copy() for name, column in block.items()} for block in whole.kept(watch, names)]
+    return Trace(
+        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, whole.counted(watch).times
+    )

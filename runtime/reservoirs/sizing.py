@@ -17,12 +17,13 @@ import numpy as np
 from resilspec.runtime.charts import Layer, Plot
 from resilspec.runtime.errors import InputError
 from resilspec.runtime.kernels import kernel
+from resilspec.runtime.numerics.standard_errors import jackknife
 from resilspec.runtime.reservoirs.reservoir import Reservoir
-from resilspec.runtime.reservoirs.simulation import System, run, traced
+from resilspec.runtime.reservoirs.simulation import run, system, traced
 from resilspec.runtime.reservoirs.timeline import Cycle
 from resilspec.runtime.reservoirs.watch import Watch
 from resilspec.runtime.session import current, resumed, warn
-from resilspec.runtime.special import at_most
+from resilspec.runtime.special import at_most, quotient
 
 _IN_DECADE = 900_000
 _DECADES = 12
@@ -69,18 +70,23 @@ class _Search:
         return self.trials[value][0]
 
     def _simulated(self, lake: Reservoir) -> tuple[float, float]:
+        """Returns the reliability and its standard error, or NaN if the reservoir cannot start."""
         initial, dead = lake.initial_storage, lake.dead_storage
         if not (at_most(initial, lake.capacity) and at_most(dead, min(lake.capacities)) and min(initial, dead) >= 0):
             return math.nan, math.nan
         with resumed(replace(current(), warnings={})):  # Only the answer's warnings concern the user.
-            (found,) = run(System(lake.inflow, (lake,), ()), (self._watch,), _TRIALS)
-        if self._measure == "time":
-            return found.tally.reliability, found.tally.standard_error.reliability
-        if self._measure == "volumetric":
-            return (found.volumetric_reliability, found.volumetric_error) if found.largest_target else (1.0, 0.0)
-        if not found.water_years:
+            (found,) = run(system((lake,)), (self._watch,), _TRIALS)
+        tally, supply = found.tally.batches, found.supply.batches
+        met, whole = {
+            "time": (tally["steps"] - tally["failed"], tally["steps"]),
+            "annual": (supply["water_years"] - supply["failed_years"], supply["water_years"]),
+            "volumetric": (supply["supplied"], supply["wanted"]),
+        }[self._measure]
+        if whole.any():
+            return met.sum() / whole.sum(), jackknife(np.column_stack([met, whole]), lambda sums: quotient(*sums))
+        if self._measure == "annual":
             raise InputError(self._watch.place, "there is no whole water year, so annual reliability is undefined")
-        return found.annual_reliability, found.annual_error
+        return 1.0, 0.0
 
     def meets(self, value: float) -> bool:
         return bool(at_most(self._wanted, self.reliability(value)))
@@ -125,9 +131,8 @@ class _Search:
         place, is_random = self._watch.place, isinstance(lake.inflow, Cycle)
         if is_random and self._wanted == 1:
             warn(place, "with random inflows a reliability of 1 holds for these years only: more would ask for more")
-        whole, names = System(lake.inflow, (lake,), ()), [f"{lake.name}.{n}" for n in ("inflow", "release")]
-        inflow = release = 0.0
-        for _, _, columns in whole.blocks(self._watch, names, _TRIALS):
+        names, inflow, release = [f"{lake.name}.{part}" for part in ("inflow", "release")], 0.0, 0.0
+        for _, _, columns in system((lake,)).blocks(self._watch, names, _TRIALS):
             inflow, release = inflow + np.nansum(columns[names[0]]), release + np.nansum(columns[names[1]])
         if release > inflow * (1 + 1e-9):
             cause = f"at this answer '{lake.name}' releases more than flows in, and lives on the water it starts with"
@@ -176,10 +181,9 @@ def _is_monotone(lake: Reservoir) -> bool:
 @kernel
 def mean_demand(lake: Reservoir, watch: Watch) -> float:
     """Returns the mean of the target's formula over the steps that count and are not missing."""
-    whole, names = System(lake.inflow, (lake,), ()), [f"{lake.name}.{name}" for name in ("demand", "inflow")]
-    counted, total, count = whole.counted(watch), 0.0, 0
-    for first, size, columns in whole.blocks(watch, names, _TRIALS):
-        demand, inflow = map(counted.kept(first, size, {name: columns[name] for name in names}).__getitem__, names)
+    names, total, count = [f"{lake.name}.{part}" for part in ("demand", "inflow")], 0.0, 0
+    for block in system((lake,)).kept(watch, names, _TRIALS):
+        demand, inflow = (block[name] for name in names)
         total, count = total + demand[~np.isnan(inflow)].sum(), count + int(np.count_nonzero(~np.isnan(inflow)))
     return total / count
 
@@ -188,7 +192,7 @@ def _means(lake: Reservoir, watch: Watch) -> tuple[float, float]:
     """The typical inflow and target of a step that counts."""
     plain, names = replace(lake, policy=None), [f"{lake.name}.{name}" for name in ("inflow", "target")]
     years = min(watch.years, -(-1000 // lake.inflow.seasons.size))
-    trace = traced(System(lake.inflow, (plain,), ()), replace(watch, years=years), names)
+    trace = traced(system((plain,)), replace(watch, years=years), names)
     inflow, target = (float(np.nanmean(np.abs(trace.columns[name]))) for name in names)
     return inflow, target
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from resilspec.runtime.errors import Place
 from resilspec.runtime.kernels import Floats, kernel
-from resilspec.runtime.numerics.standard_errors import jackknife
 from resilspec.runtime.records.record import Record
 from resilspec.runtime.reservoirs.counting import Counted
-from resilspec.runtime.rrv.criterion import Criterion, ratio
-from resilspec.runtime.rrv.scan import Scan, Tally
+from resilspec.runtime.rrv.criterion import Criterion
+from resilspec.runtime.rrv.scan import Scan, Tally, Totals
 from resilspec.runtime.rrv.stays import BLOCK, Stays, missing_in
+
+_TOTALS = ("supplied", "wanted", "water_years", "failed_years")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +24,8 @@ class Watch:
     criterion: Criterion
     supplier: str
     """The reservoir whose supply is measured, if there is just one."""
-    deficits: Criterion | None
-    """The same failure set, with that reservoir's shortfall as its severity."""
+    deficits: Criterion
+    """The same failure set, with that reservoir's shortfall as its severity if that is wanted."""
     seasons: tuple[int, ...]
     """Those that count. Empty for all."""
     years: int
@@ -36,7 +37,7 @@ class Watch:
     @property
     def names(self) -> set[str]:
         """Of the variables that it needs."""
-        return {*self.criterion.names, *(self.deficits.names if self.deficits else ())}
+        return {*self.criterion.names, *self.deficits.names}
 
 
 @kernel
@@ -50,46 +51,25 @@ def watch(
     records: tuple[Record, ...] = (),
     block: float = BLOCK,
 ) -> Watch:
-    return Watch(place, criterion, supplier, deficits, seasons, round(years), records, round(block))
+    return Watch(place, criterion, supplier, deficits or criterion, seasons, round(years), records, round(block))
+
+
+@dataclass(frozen=True, eq=False)
+class Supply(Totals):
+    supplied: float
+    """The volume released, up to each step's target."""
+    wanted: float
+    water_years: float
+    """Those that are whole, and have no missing step."""
+    failed_years: float
+    largest_target: float
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
     tally: Tally
     deficits: Tally
-    totals: Floats
-    """For each batch: the volumes supplied and wanted, and the whole water years without a failure and in all."""
-    largest_target: float
-
-    @property
-    def volumetric_reliability(self) -> float:
-        return ratio(*self.totals[:, :2].sum(axis=0))
-
-    @property
-    def annual_reliability(self) -> float:
-        return ratio(*self.totals[:, 2:].sum(axis=0))
-
-    @property
-    def water_years(self) -> float:
-        return float(self.totals[:, 3].sum())
-
-    @property
-    def volumetric_error(self) -> float:
-        return float(jackknife(self.totals[:, :2], lambda sums: ratio(*sums)))
-
-    @property
-    def annual_error(self) -> float:
-        return float(jackknife(self.totals[:, 2:], lambda sums: ratio(*sums)))
-
-    @property
-    def sustainability_index(self) -> float:
-        found = self.deficits
-        return found.reliability * found.resiliency * (1 - ratio(found.vulnerability, self.largest_target))
-
-    @property
-    def sustainability_error(self) -> float:
-        scale = self.largest_target
-        return self.deficits.error_of(lambda m: m.reliability * m.resiliency * (1 - ratio(m.vulnerability, scale)))
+    supply: Supply
 
 
 class Watcher:
@@ -101,8 +81,8 @@ class Watcher:
     def __init__(self, watches: Sequence[Watch], counted: Counted, work: int) -> None:
         self._watches, self._counted = watches, counted
         self._names = {name for watched in watches for name in watched.names}
-        self._supplies = {w.deficits or w.criterion: _Supply(w.supplier, counted) for w in watches}
-        self._scans = {c: Scan(c, work, supply.mark_years) for c, supply in self._supplies.items()}
+        self._meters = {w.deficits: _Meter(w.supplier, counted) for w in watches}
+        self._scans = {c: Scan(c, work, meter.mark_years) for c, meter in self._meters.items()}
         self._scans |= {w.criterion: Scan(w.criterion, work) for w in watches if w.criterion not in self._scans}
         self._batch_ends = list(reversed(counted.batch_ends))
         self._position = 0
@@ -115,36 +95,30 @@ class Watcher:
             part = {name: column[self._position - start : end - start] for name, column in kept.items()}
             for criterion, scan in self._scans.items():
                 scan.feed([part[name] for name in criterion.names])
-            for criterion, supply in self._supplies.items():
-                supply.add({name: part[name] for name in criterion.names})
+            for criterion, meter in self._meters.items():
+                meter.add({name: part[name] for name in criterion.names})
             self._position = end
             if end == self._batch_ends[-1] and len(self._batch_ends) > 1:
                 self._batch_ends.pop()
                 for scan in self._scans.values():
                     scan.end_batch()
-                for supply in self._supplies.values():
-                    supply.end_batch(end)
+                for meter in self._meters.values():
+                    meter.end_batch(end)
 
     def finish(self) -> dict[Watch, Findings]:
         tallies = {criterion: scan.finish() for criterion, scan in self._scans.items()}
-        for supply in self._supplies.values():
-            supply.end_batch(self._position)
-        found = {}
-        for watched in self._watches:
-            supply = self._supplies[deficits := watched.deficits or watched.criterion]
-            totals = np.diff(supply.marks, axis=0)
-            found[watched] = Findings(tallies[watched.criterion], tallies[deficits], totals, supply.largest_target)
-        return found
+        supplies = {criterion: meter.finish(self._position) for criterion, meter in self._meters.items()}
+        return {w: Findings(tallies[w.criterion], tallies[w.deficits], supplies[w.deficits]) for w in self._watches}
 
 
-class _Supply:
-    """Totals of the volumes supplied and wanted, and of the water years with a failure."""
+class _Meter:
+    """Adds up a `Supply`."""
 
     def __init__(self, supplier: str, counted: Counted) -> None:
         self._supplier, self._counted = supplier, counted
         self._last_failed_year, self._failed_years = -1, 0
-        self._supplied = self._wanted = self.largest_target = 0.0
-        self.marks = [(0.0, 0.0, 0, 0)]
+        self._supplied = self._wanted = self._largest_target = 0.0
+        self._marks = [(0.0, 0.0, 0, 0)]
 
     def add(self, columns: Mapping[str, Floats]) -> None:
         if not self._supplier:
@@ -155,7 +129,7 @@ class _Supply:
             release, target = release[present], target[present]
         self._supplied += float(np.minimum(release, target).sum())
         self._wanted += float(target.sum())
-        self.largest_target = max(self.largest_target, float(target.max(initial=0.0)))
+        self._largest_target = max(self._largest_target, float(target.max(initial=0.0)))
 
     def mark_years(self, stays: Stays) -> None:
         counted = self._counted
@@ -166,4 +140,9 @@ class _Supply:
 
     def end_batch(self, position: int) -> None:
         years = int(self._counted.whole_before(self._counted.year_of(np.array([position])))[0])
-        self.marks.append((self._supplied, self._wanted, years - self._failed_years, years))
+        self._marks.append((self._supplied, self._wanted, years, self._failed_years))
+
+    def finish(self, position: int) -> Supply:
+        self.end_batch(position)
+        batches = dict(zip(_TOTALS, np.diff(self._marks, axis=0).T, strict=True))
+        return Supply(batches, *self._marks[-1], self._largest_target)

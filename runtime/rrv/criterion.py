@@ -1,8 +1,7 @@
-"""What an analysis asks of its steps, and the measures that follow from a few long-run means."""
+"""What an analysis asks of its steps: which of them fail, and how badly."""
 
 from __future__ import annotations
 
-import math
 from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -30,6 +29,7 @@ class Criterion:
     """For a condition that may have no value: whether its opposite holds, and the sum of its comparisons' sides."""
 
     def warn_if_undecided(self, columns: Sequence[Floats]) -> None:
+        """Warns of the first step at which neither the condition nor its opposite holds."""
         if self.doubt is None:
             return
         passes, sides = self.doubt(*columns)
@@ -47,7 +47,7 @@ class Criterion:
         return np.asarray(self.fails(*columns), dtype=bool)
 
     def severities(self, failed: Sequence[Floats]) -> Floats:
-        """At values that are all in the failure set, where it must be a number."""
+        """Returns the severity at values that are all in the failure set. Raises if one is not a number."""
         if self.severity is None:
             return np.zeros(np.shape(failed[0]))
         values = np.asarray(self.severity(*failed), dtype=float)
@@ -68,62 +68,3 @@ def criterion(
     doubt: Expression | None = None,
 ) -> Criterion:
     return Criterion(names, fails, severity, place, round(min_steps), round(horizon_steps), doubt)
-
-
-def ratio(above: float, below: float) -> float:
-    return float(above / below) if below else math.nan
-
-
-@dataclass(frozen=True, eq=False)
-class Measures:
-    """Totals over some steps, or their means for one step. Each measure is a ratio of two."""
-
-    satisfactory: float
-    failed: float
-    stays: float
-    peaks: float
-    """The sum of each stay's largest severity."""
-    severity: float
-    windows: float
-    """Runs of `horizon` consecutive steps. They overlap."""
-    clear_windows: float
-
-    @property
-    def steps(self) -> float:
-        return self.satisfactory + self.failed
-
-    @property
-    def reliability(self) -> float:
-        return ratio(self.satisfactory, self.steps)
-
-    @property
-    def failure_probability(self) -> float:
-        return ratio(self.failed, self.steps)
-
-    @property
-    def failure_entry_probability(self) -> float:
-        return ratio(self.stays, self.steps)
-
-    @property
-    def resiliency(self) -> float:
-        return ratio(self.stays, self.failed)
-
-    @property
-    def mean_failure_duration(self) -> float:
-        return ratio(self.failed, self.stays)
-
-    @property
-    def vulnerability(self) -> float:
-        return ratio(self.peaks, self.stays)
-
-    @property
-    def mean_severity(self) -> float:
-        return ratio(self.severity, self.steps)
-
-    @property
-    def severity_per_stay(self) -> float:
-        return ratio(self.severity, self.stays)
-
-    @property
-    def no_failure_probability(self) -> float:
-        return ratio(self.clear_windows, self.windows)

@@ -8,8 +8,9 @@ import numpy as np
 
 from resilspec.runtime.kernels import Floats, kernel
 from resilspec.runtime.rrv.chain import Chain
-from resilspec.runtime.rrv.criterion import Criterion, Measures
+from resilspec.runtime.rrv.criterion import Criterion
 from resilspec.runtime.rrv.horizon import clear_probability
+from resilspec.runtime.special import quotient
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +30,18 @@ def passage(chain: Chain, criterion: Criterion) -> Passage:
     return Passage(chain.law[~failing] @ into, out_of[:, failing], out_of[:, ~failing].sum(axis=1))
 
 
+@dataclass(frozen=True)
+class LongRun:
+    reliability: float
+    failure_probability: float
+    failure_entry_probability: float
+    vulnerability: float
+    mean_severity: float
+    no_failure_probability: float
+
+
 @kernel
-def long_run(chain: Chain, criterion: Criterion) -> Measures:
+def long_run(chain: Chain, criterion: Criterion) -> LongRun:
     criterion.warn_if_undecided(chain.columns)
     failing, least = criterion.failing(chain.columns), criterion.min_steps
     stays = passage(chain, criterion)
@@ -47,7 +58,8 @@ def long_run(chain: Chain, criterion: Criterion) -> Measures:
     failed = early + late
     peaks = 0.0 if criterion.severity is None else _peaks(stays, severities, least)
     clear = clear_probability(chain.law, chain.transitions, failing, criterion) if criterion.horizon else 0.0
-    return Measures(satisfactory, failed.sum(), alive.sum(), peaks, float(failed @ severities), 1.0, clear)
+    shares = np.array([satisfactory, failed.sum(), alive.sum(), failed @ severities]) / (satisfactory + failed.sum())
+    return LongRun(shares[0], shares[1], shares[2], float(quotient(peaks, alive.sum())), shares[3], clear)
 
 
 def _peaks(stays: Passage, severities: Floats, least: int) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from resilspec.runtime.distributions import Distribution
 from resilspec.runtime.kernels import Floats
 from resilspec.runtime.machine import machine_code
+from resilspec.runtime.rrv.chain import Chain
 
 Draw: TypeAlias = Callable[[int], Floats]
 """Gives the next so many steps, which are whole years. The values do not depend on how they are asked for."""
@@ -18,7 +19,7 @@ Draw: TypeAlias = Callable[[int], Floats]
 def autoregression(
     laws: Sequence[Distribution], correlations: Sequence[float], random: np.random.Generator, is_compiled: bool
 ) -> Draw:
-    """A law for each season, and the correlation of its normal score with the one before."""
+    """Returns the steps of a process with a law for each season, and a correlation of its score with the one before."""
     recur, memory = machine_code(_recur, is_compiled), np.array(correlations, dtype=float)
     noise, last = np.sqrt((1 - memory) * (1 + memory)), random.standard_normal()
 
@@ -48,16 +49,25 @@ def _recur(values: Floats, memory: Floats, noise: Floats, last: float) -> float:
     return last
 
 
-def walk(values: Floats, transitions: Floats, law: Floats, random: np.random.Generator, is_compiled: bool) -> Draw:
-    """A Markov chain with this stationary law."""
-    step, bounds = machine_code(_step, is_compiled), np.cumsum(transitions, axis=1)
+def _first_state(chain: Chain, random: np.random.Generator) -> int:
+    return int(random.choice(chain.law.size, p=chain.law / chain.law.sum()))
+
+
+def walk_numbers(chain: Chain, random: np.random.Generator, steps: int) -> Floats:
+    """Returns what a `walk` draws: the declared state before the first step, from 1, and each step's uniform number."""
+    return np.append(chain.states[_first_state(chain, random)] + 1, random.random(steps))
+
+
+def walk(chain: Chain, random: np.random.Generator, is_compiled: bool) -> Draw:
+    """Returns the steps of a Markov chain."""
+    step, bounds = machine_code(_step, is_compiled), np.cumsum(chain.transitions, axis=1)
     bounds /= bounds[:, -1:]
-    state = int(random.choice(values.size, p=law / law.sum()))
+    state = _first_state(chain, random)
 
     def next_steps(size: int) -> Floats:
         nonlocal state
         path = random.random(size)
-        state = step(*map(_view(is_compiled), (path, bounds.ravel(), values.astype(float))), state)
+        state = step(*map(_view(is_compiled), (path, bounds.ravel(), chain.columns[0])), state)
         return path
 
     return next_steps

@@ -4,58 +4,54 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 
-from resilspec.runtime.kernels import Floats, Indices, kernel
+from resilspec.runtime.errors import InputError, Place
+from resilspec.runtime.kernels import Expression, Floats, Indices, kernel
 from resilspec.runtime.machine import machine_code
 from resilspec.runtime.numerics.standard_errors import jackknife
+from resilspec.runtime.records.steps import Steps
 from resilspec.runtime.rrv import stays as finding
-from resilspec.runtime.rrv.criterion import Criterion, Measures
+from resilspec.runtime.rrv.criterion import Criterion
 from resilspec.runtime.rrv.stays import BLOCK, Stays
-from resilspec.runtime.session import is_large
+from resilspec.runtime.session import is_large, warn
 
 LARGE_SCAN = 2_000_000
 """From this many steps, a scan runs compiled."""
 _SHORT_STAY = 1024
+_TOTALS = ("steps", "failed", "stays", "peaks", "severity", "windows", "clear_windows")
 
 
 @dataclass(frozen=True, eq=False)
-class Tally(Measures):
+class Totals:
+    """Sums over some steps. The emitted module works the measures out from them."""
+
+    batches: Mapping[str, Floats]
+    """For each sum, by its name, what each batch of steps adds to it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tally(Totals):
+    steps: float
+    """Those that are not missing."""
+    failed: float
+    stays: float
+    peaks: float
+    """The sum of each stay's largest severity."""
+    severity: float
+    windows: float
+    """Runs of `horizon` consecutive steps. They overlap."""
+    clear_windows: float
     missing_steps: int
     max_failure_duration: float
     max_severity: float
     max_severity_per_stay: float
     lengths: dict[int, int]
     """The number of stays of each length."""
-    batches: Floats
-    """A row of the totals of `Measures` for each batch."""
-
-    @property
-    def failure_count(self) -> float:
-        return self.stays
-
-    def error_of(self, measure: Callable[[Measures], float]) -> float:
-        """A standard error, by the jackknife over batches. Long batches allow for serial correlation."""
-        return float(jackknife(self.batches, lambda totals: measure(Measures(*totals.tolist()))))
-
-    @property
-    def standard_error(self) -> StandardErrors:
-        return StandardErrors(self)
-
-
-@dataclass(frozen=True)
-class StandardErrors:
-    """Has each measure's standard error under the measure's name."""
-
-    tally: Tally
-
-    def __getattr__(self, name: str) -> float:
-        if name.startswith("_") or not hasattr(Measures, name):
-            raise AttributeError(name)
-        return self.tally.error_of(lambda rest: float(getattr(rest, name)))
 
 
 class Scan:
@@ -90,18 +86,18 @@ class Scan:
         if self._open:
             self._count(self._open, None)
             self._open = None
-        if len(self._marks) > 1 and sum(self._marks[-1][:2]) == self._position - self._missing:
+        if len(self._marks) > 1 and self._marks[-1][0] == self._position - self._missing:
             self._marks.pop()
         self.end_batch()
         lengths = {int(n): int(self._short[n]) for n in np.flatnonzero(self._short)} | dict(sorted(self._long.items()))
         longest, highest, heaviest = (self._longest, self._highest, self._heaviest) if self._stays else [math.nan] * 3
-        return Tally(*self._marks[-1], self._missing, longest, highest, heaviest, lengths, np.diff(self._marks, axis=0))
+        batches = dict(zip(_TOTALS, np.diff(self._marks, axis=0).T, strict=True))
+        return Tally(batches, *self._marks[-1], self._missing, longest, highest, heaviest, lengths)
 
     def _totals(self) -> tuple[float, float, float, float, float, float, float]:
         settled = int(self._open.start[0]) if self._open else self._position
         windows = self._complete.up_to(settled), self._clear.up_to(settled)
-        satisfactory = self._position - self._missing - self._failed
-        return satisfactory, self._failed, self._stays, self._peaks, self._severity, *windows
+        return self._position - self._missing, self._failed, self._stays, self._peaks, self._severity, *windows
 
     def _block(self, columns: tuple[Floats, ...]) -> None:
         offset = self._position
@@ -192,6 +188,24 @@ def _frozen(column: Floats) -> Floats:
 
 
 @kernel
-def index_error(tally: Tally, scale: float) -> float:
-    """The standard error of the sustainability index."""
-    return tally.error_of(lambda m: m.reliability * m.resiliency * (1 - m.vulnerability / scale))
+def scanned(steps: Steps, criterion: Criterion, place: Place) -> Tally:
+    """Returns the tally of a record."""
+    scan = Scan(criterion, steps.size)
+    scan.feed(steps.columns)
+    tally = scan.finish()
+    if not tally.steps:
+        raise InputError(place, f"no step has a value of {' and '.join(map(repr, criterion.names))}")
+    if criterion.horizon and not tally.windows:
+        cause = f"the record has no {criterion.horizon:,} consecutive steps with values"
+        warn(place, f"{cause}, so no_failure_probability is undefined")
+    return tally
+
+
+@kernel
+def standard_errors(
+    names: tuple[str, ...], measures: Expression, totals: tuple[tuple[Totals, str], ...]
+) -> SimpleNamespace:
+    """Returns the standard error of each named measure, by the jackknife. `measures` gives them all from the totals."""
+    batches = np.column_stack([counted.batches[total] for counted, total in totals])
+    errors = np.broadcast_to(jackknife(batches, lambda sums: measures(*sums)), len(names))
+    return SimpleNamespace(**dict(zip(names, errors.tolist(), strict=True)))

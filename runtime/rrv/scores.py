@@ -11,12 +11,12 @@ from resilspec.runtime.distributions import of_family
 from resilspec.runtime.kernels import Floats, Number, elementwise, kernel
 from resilspec.runtime.numerics.normal import REACH, Intervals, density, expectation, ladder, mass
 from resilspec.runtime.numerics.quadrature import Integral
-from resilspec.runtime.rrv.criterion import ratio
 from resilspec.runtime.rrv.horizon import clear_probability
 from resilspec.runtime.rrv.markov import Passage
 from resilspec.runtime.rrv.nystrom import ORDERS, Runs, Stepper, brief, lasting
 from resilspec.runtime.rrv.region import Region
 from resilspec.runtime.session import warn
+from resilspec.runtime.special import quotient
 
 STRONGEST = 0.999
 """The correlation up to which integral equations are solved. Their nodes multiply as it nears 1."""
@@ -148,8 +148,8 @@ def vulnerability(region: Region, correlation: float) -> Integral:
 
     found = _by_both_orders(region, persistent, _SPARE_SOLVES) if correlation else _by_both_orders(region, independent)
     (stays, peaks), (stays_error, peaks_error) = found.value, found.error
-    mean = ratio(peaks, stays)
-    return _checked(region, Integral(mean, ratio(peaks_error + abs(mean) * stays_error, stays)))
+    mean = float(quotient(peaks, stays))
+    return _checked(region, Integral(mean, float(quotient(peaks_error + abs(mean) * stays_error, stays))))
 
 
 def _within(parts: Intervals, reach: float) -> list[tuple[float, float]]:

@@ -11,7 +11,7 @@ from resilspec.runtime.kernels import Floats, kernel
 from resilspec.runtime.probability.joint import Joint
 from resilspec.runtime.rrv.chain import Chain
 from resilspec.runtime.rrv.criterion import Criterion
-from resilspec.runtime.rrv.paths import autoregression, walk
+from resilspec.runtime.rrv.paths import autoregression, walk, walk_numbers
 from resilspec.runtime.rrv.scan import Scan, Tally
 from resilspec.runtime.session import generator, warn
 
@@ -25,7 +25,7 @@ Columns = tuple[Floats, ...]
 
 
 def batches(sources: tuple[Source, ...]) -> Iterator[Columns]:
-    """Each starts in its long-run state, and has random numbers of its own."""
+    """Yields the steps of each batch. Each source starts in its long-run state, and has its own random numbers."""
     streams = [_stream(source, generator(_STREAM, index)) for index, source in enumerate(sources)]
     for _ in range(BATCHES):
         yield tuple(column for stream in streams for column in next(stream))
@@ -36,7 +36,7 @@ def _stream(source: Source, random: np.random.Generator) -> Iterator[Columns]:
         while True:
             yield source.from_scores(random.standard_normal((len(source.marginals), BATCH_STEPS)))
     if isinstance(source, Chain):
-        draw = walk(source.columns[0], source.transitions, source.law, random, is_compiled=False)
+        draw = walk(source, random, is_compiled=False)
     else:
         draw = autoregression(source[:1], source[1:], random, is_compiled=False)
     while True:
@@ -76,8 +76,7 @@ def numbers(sources: tuple[Source, ...]) -> Columns:
         if isinstance(source, Joint):
             found += list(random.standard_normal((len(source.marginals), BATCH_STEPS)))
         elif isinstance(source, Chain):
-            state = source.states[random.choice(source.law.size, p=source.law / source.law.sum())]
-            found.append(np.append(state + 1, random.random(BATCH_STEPS)))
+            found.append(walk_numbers(source, random, BATCH_STEPS))
         else:
             found.append(random.standard_normal(BATCH_STEPS))
     return tuple(found)

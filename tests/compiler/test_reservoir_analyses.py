@@ -7,7 +7,9 @@ import pytest
 
 from resilspec.compiler import load
 from resilspec.compiler.compiled import Compiled
-from resilspec.runtime.reservoirs import operation, optimise, simulation, sizing, watch
+from resilspec.runtime.numerics.standard_errors import jackknife
+from resilspec.runtime.reservoirs import operation, optimise, simulation, sizing
+from resilspec.runtime.rrv import scan
 from resilspec.runtime.session import ModelWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::resilspec.runtime.session.ModelWarning")
@@ -324,7 +326,7 @@ def test_the_audit_catches_a_search_that_stops_short(audit_of, monkeypatch):
 
 
 def test_the_audit_catches_a_wrong_standard_error(audit_of, monkeypatch):
-    monkeypatch.setattr(watch.Findings, "volumetric_error", property(lambda found: found.annual_error))
+    monkeypatch.setattr(scan, "jackknife", lambda *parts: 1.001 * jackknife(*parts))
     (failed,) = doubted(audit_of(spec(SEASONAL, "capacity: 3, target: [1, 5]", "years: 20")))
     assert "Standard errors" in failed
 

@@ -1,6 +1,7 @@
 """Evaporation, dead storage, minimum flows, rule curves, cascades and traces."""
 
 import tracemalloc
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -227,12 +228,17 @@ def test_the_audit_checks_everything(audit_of, case):
     assert not doubted(audit_of(AUDITED[case]))
 
 
-def test_a_policy_that_does_not_settle_is_not_checked(audit_of, monkeypatch):
+def test_a_policy_that_does_not_settle_is_held_to_the_saving_that_it_admits(audit_of, monkeypatch):
     monkeypatch.setattr(optimise, "_IMPROVEMENTS", 1)
-    lake = f"capacity: 4, target: 3, {OPTIMISED}"
-    found = doubted(audit_of(spec(lake, DRAWN, keys="years: 2", sized="reliability: 0.3").split("  s: {")[0]))
-    assert set(found.values()) == {"not checked"}
-    assert all("Bellman" in name for name in found)
+    text = spec(f"capacity: 4, target: 3, {OPTIMISED}", DRAWN, keys="years: 2", sized="reliability: 0.3")
+    report = audit_of(text.split("  s: {")[0])
+    assert not doubted(report)
+    assert float(next(row.value for row in report.analyses[0].symbols if "own account" in row.meaning)) > 0.1
+    real = optimise.optimised
+    monkeypatch.setattr(optimise, "optimised", lambda *parts: replace(real(*parts), saving=0.0))
+    ((name, status),) = doubted(audit_of(text.split("  y: {")[0])).items()
+    assert "Bellman" in name
+    assert status == "FAILED"
 
 
 DAILY = "series: {river: {file: daily.csv, column: flow, time: date, unit: Mm3}}"

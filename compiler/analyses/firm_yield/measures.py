@@ -7,7 +7,7 @@ from dataclasses import replace
 import sympy as sp
 
 from resilspec.compiler.analyses.firm_yield.keys import FirmYield
-from resilspec.compiler.analyses.sizing import (
+from resilspec.compiler.analyses.reservoir.sizing import (
     FURTHEST,
     VALUE,
     Search,

@@ -7,7 +7,7 @@ from dataclasses import replace
 import sympy as sp
 
 from resilspec.compiler.analyses.required_storage.keys import RequiredStorage
-from resilspec.compiler.analyses.sizing import (
+from resilspec.compiler.analyses.reservoir.sizing import (
     FURTHEST,
     VALUE,
     Search,

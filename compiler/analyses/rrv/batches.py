@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import sympy as sp
 
-from resilspec.compiler.analyses.rrv.counted import Column, Counts, K, T
-from resilspec.compiler.analyses.rrv.question import Question
-from resilspec.compiler.mathematics.measure import Measure, Use, unfolded, uses
-from resilspec.compiler.mathematics.operators import Indicator, Last, Operator, own_symbol, substituted
+from resilspec.compiler.analyses.draws import STEP
+from resilspec.compiler.analyses.statements import Stated, Statements
+from resilspec.compiler.mathematics.measure import Measure, Stage, Use, unfolded, uses
+from resilspec.compiler.mathematics.operators import Indicator, Largest, own_symbol
+from resilspec.compiler.nodes import body, call, field
+from resilspec.runtime.rrv.scan import standard_errors
 
-Totals: TypeAlias = Mapping[Use, sp.Expr]
-"""For each total over the run, its value at the end of batch b."""
+Totals: TypeAlias = dict[Use, Callable[["Batches"], sp.Expr]]
+"""For each total over the run, what batch b adds to it."""
 
 BATCH = own_symbol("b", integer=True)
 TITLE = "standard errors"
@@ -24,66 +27,62 @@ _REMARK = (
 
 
 class Batches:
-    """`fails` is the failure set in the step, before any short stay is left out. It may hold what a search varies."""
+    """`end` gives a batch's last step. `in_set` is the failure set in step t, before any short stay is left out."""
 
-    def __init__(self, count: sp.Expr, end: Column, fails: sp.Basic, varied: tuple[sp.Symbol, ...] = ()) -> None:
-        self._count, self._varied = count, varied
-        self.end = Measure("n", "last step of batch b", end(BATCH), (BATCH,), title=TITLE)()
-        last = sp.Piecewise((Last((T < 1) | ~fails, (T, 0, self.end)), count > BATCH), (self.end, True))
-        self.settled = self._by_batch("m", "last step of it that is in no stay still open", last)
-        self._rests: dict[Use, Use] = {}
+    def __init__(
+        self, count: sp.Expr, end: Callable[[sp.Expr], sp.Expr], in_set: sp.Basic, totals: Totals, state: Statements
+    ) -> None:
+        self._count, self._in_set, self._totals = count, in_set, totals
+        self._state, self._rests = state.under(TITLE, remark=_REMARK), dict[Use, Use]()
+        self.end = Statements(TITLE)("n", "last step of batch b", end(BATCH), BATCH)
 
-    def _by_batch(self, name: str, meaning: str, value: sp.Expr) -> Use:
-        return Measure(name, meaning, value, (BATCH, *self._varied), title=TITLE, remark=_REMARK, is_tabulated=True)()
+    def _by_batch(self, name: str, meaning: str, value: sp.Expr) -> Stated:
+        return self._state(name, meaning, value, BATCH, is_tabulated=True)
 
-    def _rest(self, total: Use, so_far: sp.Expr) -> Use:
-        if total not in self._rests:
+    @cached_property
+    def settled(self) -> Stated:
+        """The last step up to the end of a batch that is in no stay which may yet go on."""
+        steps, c = (STEP, self.end(BATCH - 1) + 1, self.end()), own_symbol("c", integer=True)
+        own = Largest(STEP * Indicator(~self._in_set), steps)
+        last = self._by_batch("l", "last step of batch b that is outside the failure set, or 0", own)
+        cases = (0, BATCH < 1), (Largest(last(c), (c, 1, BATCH)), self._count > BATCH), (self.end(), True)
+        return self._by_batch("n'", "last step up to there that is in no stay still open", sp.Piecewise(*cases))
+
+    def error(self, estimate: Measure) -> sp.Expr:
+        """Returns the standard error of a measure that is a function of the totals."""
+        form = self._in_totals(estimate)
+        for total in (use for use in uses(form) if use in self._totals and use not in self._rests):
             name = total.measure.name
-            running = self._by_batch(f"{name}'", f"{name} at the end of batch b", so_far)
-            rest = total - running + substituted(running, {BATCH: BATCH - 1})
-            self._rests[total] = self._by_batch(f"{name}''", f"{name} without batch b", rest)
-        return self._rests[total]
-
-    def error(self, estimate: Use, totals: Totals) -> sp.Expr:
-        """Returns the standard error of a measure that is a function of these totals."""
-        kept = {total.measure for total in totals}
-        in_totals = unfolded(estimate, lambda m: m.definition if m not in kept and _rests_on(m, kept) else None)
-        rests = {total: self._rest(total, so_far) for total, so_far in totals.items() if in_totals.has(total)}
-        name, batches, count = estimate.measure.name, (BATCH, 1, self._count), self._count
-        without = self._by_batch(f"{name}''", f"{name} without batch b", in_totals.xreplace(rests))
-        mean = Measure(f"{name}'", "the mean of those", sp.Sum(without, batches) / count, self._varied, title=TITLE)
+            rest = total - self._totals[total](self)
+            self._rests[total] = self._by_batch(f"{name}'", f"{name} without batch b", rest)()
+        name, batches, count = estimate.name, (BATCH, 1, self._count), self._count
+        without = self._by_batch(f"{name}'", f"{name} without batch b", form.xreplace(self._rests))()
+        mean = self._state(f"{name}''", f"mean of {name}' over the batches", sp.Sum(without, batches) / count)
         variance = (count - 1) / count * sp.Sum((without - mean()) ** 2, batches)
         return sp.Piecewise((sp.sqrt(variance), count > 1), (sp.nan, True))
 
-    def of_counts(self, question: Question, counts: Counts) -> Totals:
-        """Returns the totals from which the measures of a sequence of steps follow."""
-        found = {counts.steps(): self.end} | {
-            use: up_to(use, self.settled) for use in (counts.failed(), counts.stays())
-        }
-        if question.severity is not None:
-            found[counts.severity()] = up_to(counts.severity(), self.settled)
-            found[counts.peaks()] = self.over_stays(counts, counts.peaks())
-        if question.horizon is not None:
-            starts = self.settled - question.horizon + 1
-            found |= {use: up_to(use, starts) for use in (counts.windows(), counts.clear_windows())}
-        return found
+    def _in_totals(self, estimate: Measure) -> sp.Expr:
+        def opened(measure: Measure) -> sp.Basic | None:
+            is_counted = measure.is_given or measure.form(Stage.COMPUTED) != measure.form(Stage.DERIVED)
+            return None if is_counted or measure() in self._totals else measure.form(Stage.DERIVED)
 
-    def over_stays(self, counts: Counts, total: Use) -> sp.Expr:
-        """Returns a sum over the stays, as far as it has come at the end of the batch."""
-        term = total.measure.definition.function
-        return sp.Sum(Indicator(counts.last(K) <= self.settled) * term, (K, 1, counts.stays()))
+        return unfolded(estimate(), opened)
 
-
-def up_to(total: Use, last: sp.Expr) -> sp.Expr:
-    """Returns a sum over the steps, cut off after one of them."""
-    return sp.Sum(total.measure.definition.function, (T, 1, last))
+    def add_errors(self, estimates: Mapping[str, Measure]) -> None:
+        """Gives measures their standard errors. The runtime is handed their own formulas in the totals."""
+        forms = sp.Tuple(*map(self._in_totals, estimates.values()))
+        counted = {use: use.measure.form(Stage.COMPUTED).args for use in uses(forms) if use in self._totals}
+        symbols = {use: own_symbol(use.measure.name) for use in counted}
+        formulas = body("measures", list(symbols.values()), forms.xreplace(symbols))
+        errors = call(standard_errors, tuple(estimates), formulas, list(counted.values()))
+        for name, estimate in estimates.items():
+            with_error(estimate, partial(self.error, estimate), field(errors, name))
 
 
-def _rests_on(measure: Measure, totals: set[Measure]) -> bool:
-    """Only constants that are plain functions of others are looked into."""
-    if measure in totals or measure.is_given or measure.definition.has(sp.Sum, Operator):
-        return measure in totals
-    return any(_rests_on(use.measure, totals) for use in uses(measure.definition))
+def between(total: Use, edge: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+    """Returns the part of a sum that falls in batch b. `edge` gives the last index that falls in each batch."""
+    whole = total.measure.definition
+    return sp.Sum(whole.function, (whole.limits[0][0], edge(BATCH - 1) + 1, edge(BATCH)))
 
 
 def with_error(estimate: Measure, definition: Callable[[], sp.Expr], computed: sp.Expr) -> None:

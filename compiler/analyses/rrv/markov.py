@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from resilspec.compiler.analyses.draws import chain_of
 from resilspec.compiler.analyses.random_variables import RandomVariable
 from resilspec.compiler.analyses.rrv import measures, small_chain
 from resilspec.compiler.analyses.rrv.question import Question
 from resilspec.compiler.derivation import Derivation, Variable
-from resilspec.compiler.mathematics.measure import Measure, Stage, given_list
-from resilspec.compiler.mathematics.operators import Entry, own_symbol
+from resilspec.compiler.mathematics.measure import Stage
 from resilspec.compiler.nodes import call, field
 from resilspec.compiler.resolve.distributions import Distribution
 from resilspec.compiler.resolve.processes import Markov
@@ -25,21 +25,10 @@ _REDUCTION = (
 )
 
 
-def drawn(source: Markov | Distribution) -> sp.Tuple:
-    """Returns the source as a variable of a process."""
-    if isinstance(source, Distribution):
-        return RandomVariable(source.quantity.expr, source.law).drawn()
-    name, indices = source.name, (own_symbol("i", integer=True), own_symbol("j", integer=True))
-    items = (f"{name} in the state {state}" for state in source.states)
-    values = given_list(f"x_{name}", f"{name} in state i", source.values, source.quantity.unit, items)
-    table = Entry(sp.Tuple(*(sp.Tuple(*row) for row in source.transitions)), *indices)
-    moves = Measure(f"P_{name}", f"chance that {name} goes from state i to state j", table, indices, is_given=True)
-    return sp.Tuple(source.quantity.expr, values(1), moves(1, 1), len(source.states))
-
-
 def derive(scope: Scope, question: Question, sources: Sequence[Markov | Distribution]) -> Derivation:
-    variables = sp.Tuple(*map(drawn, sources))
-    found = measures.of_process(question, variables)
+    drawn = (chain_of(s) if isinstance(s, Markov) else RandomVariable(s.quantity.expr, s.law).drawn() for s in sources)
+    variables = sp.Tuple(*drawn)
+    found = measures.Process(question, variables).measures()
     chains = [s.node if isinstance(s, Markov) else call(chain.independent, *s.law.parameters) for s in sources]
     whole = chains[0] if len(chains) == 1 else call(chain.together, chains)
     solved = call(markov.long_run, whole, question.criterion)

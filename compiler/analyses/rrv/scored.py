@@ -57,7 +57,7 @@ def derive(question: Question, source: Distribution | Ar1) -> Derivation:
             f"The normal score of {source.name} is r times that of the step before, plus an independent normal "
             "number of variance 1 - r². It is in its long-run state."
         )
-    found = measures.of_process(question, sp.Tuple(variable.drawn()), correlation)
+    found = measures.Process(question, sp.Tuple(variable.drawn()), correlation).measures()
     failing = call(region, source.law.node, question.criterion)
     if (edge := threshold(question.failure, variable)) and correlation == 0:
         _independent(question, edge, found)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from math import inf, prod
 
-from resilspec.compiler.analyses.rrv import markov, normal_sum, record, scored, simulated
+from resilspec.compiler.analyses.rrv import counted, markov, normal_sum, scored, simulated
 from resilspec.compiler.analyses.rrv.keys import Rrv
 from resilspec.compiler.analyses.rrv.question import LONGEST_MIN_STEPS, asked
 from resilspec.compiler.derivation import Derivation
@@ -32,7 +32,7 @@ def derive(scope: Scope, name: Text, entry: Rrv) -> Derivation:
         cause = f"nothing in '{entry.failure_set}' varies from step to step"
         raise InputError(at, f"{cause}: use a series, a distribution, a process or a reservoir in it")
     if any(_is_seasonal(scope, symbol.name, source) for symbol, source in varying.items()):
-        from resilspec.compiler.analyses.rrv.reservoir import measures
+        from resilspec.compiler.analyses.reservoir import measures
 
         return measures.derive(scope, name, entry, failure, severity)
     for key in ReservoirKeys.model_fields:
@@ -54,7 +54,7 @@ def derive(scope: Scope, name: Text, entry: Rrv) -> Derivation:
     question = asked(scope, entry, failure, severity, longest)
     scope.settle()
     if series:
-        return record.derive(scope, question, series)
+        return counted.of_records(scope, question, series)
     if is_finite:
         return markov.derive(scope, question, [source for source in random if not isinstance(source, Ar1)])
     if len(random) == 1 and not isinstance(random[0], Markov):

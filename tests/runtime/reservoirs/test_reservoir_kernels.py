@@ -16,7 +16,9 @@ from resilspec.runtime.reservoirs.balance import balance_loop, decimals_for
 from resilspec.runtime.reservoirs.reservoir import reservoir
 from resilspec.runtime.reservoirs.timeline import cycle
 from resilspec.runtime.reservoirs.watch import watch
+from resilspec.runtime.rrv.chain import chain as markov
 from resilspec.runtime.rrv.criterion import criterion
+from resilspec.runtime.rrv.scan import standard_errors
 from resilspec.runtime.session import session
 
 MOMENTS = ((4.0, 1.5, 0.6), (2.5, 1.0, 0.65))
@@ -60,7 +62,7 @@ def test_seasonal_flows_have_the_moments_of_the_flows_themselves():
 
 
 def test_draws_do_not_depend_on_the_blocks():
-    chain = inflows.States("c", np.array([1.0, 5.0]), np.array([[0.9, 0.1], [0.5, 0.5]]), np.array([5, 1]) / 6, (0, 1))
+    chain = inflows.markov("c", markov("c", None, ("dry", "wet"), (1.0, 5.0), ((0.9, 0.1), (0.5, 0.5))))
     for process in (inflows.seasonal("river", MOMENTS), chain):
         draw = process.draw(False)
         assert np.append(draw(10), draw(50)).tolist() == process.draw(False)(60).tolist()
@@ -107,13 +109,15 @@ def _summers(years, seed=0):
 def test_standard_errors_cover_the_long_run_values():
     runs = [_summers(5000, seed) for seed in range(80)]
     # From an independent simulation of 1e8 years.
-    for pick, truth in (
-        (lambda f: (f.tally.reliability, f.tally.standard_error.reliability), 0.86559),
-        (lambda f: (f.tally.vulnerability, f.tally.standard_error.vulnerability), 1.08889),
-        (lambda f: (f.annual_reliability, f.annual_error), 0.86559),
-        (lambda f: (f.volumetric_reliability, f.volumetric_error), 1 - 0.0268656),
+    for counted, part, whole, truth in (
+        ("tally", "failed", "steps", 1 - 0.86559),
+        ("tally", "peaks", "stays", 1.08889),
+        ("supply", "failed_years", "water_years", 1 - 0.86559),
+        ("supply", "supplied", "wanted", 1 - 0.0268656),
     ):
-        values, errors = np.array([pick(found) for found in runs]).T
+        totals = [getattr(found, counted) for found in runs]
+        values = np.array([getattr(each, part) / getattr(each, whole) for each in totals])
+        errors = np.array([standard_errors(("x",), Expression(np.divide), ((t, part), (t, whole))).x for t in totals])
         assert np.mean(abs(values - truth) < 2 * errors) >= 0.87
         assert errors.mean() == pytest.approx(values.std(), rel=0.2)
 

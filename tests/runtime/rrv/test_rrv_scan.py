@@ -11,7 +11,7 @@ from resilspec.runtime.errors import InputError, Source
 from resilspec.runtime.kernels import Expression
 from resilspec.runtime.rrv import pictures
 from resilspec.runtime.rrv.criterion import Criterion
-from resilspec.runtime.rrv.scan import Scan
+from resilspec.runtime.rrv.scan import Scan, standard_errors
 from resilspec.runtime.session import session
 
 PLACE = Source("spec.yaml").at(7)
@@ -51,7 +51,7 @@ def by_definition(values, least, horizon):
         stays += [[(5 - x) ** 0.5 - 1 for x in run]] if counts else []
     windows = [marks[i : i + horizon] for i in range(len(marks) - horizon + 1)]
     return {
-        "satisfactory": marks.count("S"),
+        "steps": marks.count("S") + marks.count("F"),
         "failed": marks.count("F"),
         "missing_steps": marks.count("-"),
         "stays": len(stays),
@@ -80,7 +80,7 @@ def test_any_cutting_into_blocks_gives_the_definitions(path, values, least, hori
     tally = scanned(values, criterion(least, horizon), path, cuts)
     assert agrees(tally, by_definition(values, least, horizon))
     assert sum(n * count for n, count in tally.lengths.items()) == tally.failed
-    assert tally.batches.sum(axis=0)[:3].tolist() == [tally.satisfactory, tally.failed, tally.stays]
+    assert agrees(tally, {name: batches.sum() for name, batches in tally.batches.items()})
 
 
 @pytest.mark.parametrize("path", ["small", "large"])
@@ -101,7 +101,8 @@ def test_standard_errors_allow_for_serial_correlation():
     # Each draw is held for 20 steps, so there are a twentieth as many independent ones as steps.
     values = np.repeat(np.random.default_rng(1).uniform(0, 10, 20_000), 20)
     tally = scanned(values, criterion(), "small", range(2000, values.size, 2000))
-    assert tally.standard_error.reliability == pytest.approx(0.5 / 20_000**0.5, rel=0.15)
+    errors = standard_errors(("share",), Expression(np.divide), ((tally, "failed"), (tally, "steps")))
+    assert errors.share == pytest.approx(0.5 / 20_000**0.5, rel=0.15)
 
 
 def test_the_picture_shades_the_stays_that_count():

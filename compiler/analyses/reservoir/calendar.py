@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from resilspec.compiler.analyses.rrv.reservoir.statements import Stated, Statements
+from resilspec.compiler.analyses.draws import STEP
+from resilspec.compiler.analyses.statements import Stated, Statements
 from resilspec.compiler.mathematics.measure import Measure, given, given_list
 from resilspec.compiler.mathematics.operators import Entry, Indicator, greatest, own_symbol
 from resilspec.compiler.nodes import call, field
@@ -18,7 +19,7 @@ from resilspec.runtime.reservoirs.dates import dated
 from resilspec.runtime.reservoirs.seasons import MONTHS, months_of
 from resilspec.runtime.reservoirs.timeline import first_season
 
-STEP, SEASON = own_symbol("t", integer=True), own_symbol("j", integer=True)
+SEASON = own_symbol("j", integer=True)
 
 _YEAR, _LONGEST_MONTH = 31_557_600, 31 * 86_400
 _NEARLY_WHOLE = sp.Rational(1, 50)
@@ -89,7 +90,9 @@ class Timeline(Cycle):
     def mean_lengths(self) -> Stated:
         is_own, steps = Indicator(sp.Eq(self.season(), SEASON)), (STEP, 1, self.record.size)
         mean = sp.Sum(is_own * self.length(STEP), steps) / sp.Sum(is_own, steps)
-        return self._state("Delta", "mean length of a step in season j", mean, SEASON, unit=SECOND, is_tabulated=True)
+        return self._state(
+            r"\bar{d}", "mean length of a step in season j", mean, SEASON, unit=SECOND, is_tabulated=True
+        )
 
     def water_year(self) -> Stated:
         """Returns the number of a step's water year, for the steps just outside the record too."""
@@ -107,7 +110,7 @@ class Timeline(Cycle):
         size = self.record.size
         fit = self._state("f", "steps that fit in a year", _YEAR * size / sp.Sum(self.length(STEP), (STEP, 1, size)))()
         cases = (_nearest(fit), abs(fit - _nearest(fit)) < _NEARLY_WHOLE), (fit, True)
-        period = self._state("p", "those, rounded if nearly whole", sp.Piecewise(*cases))()
+        period = self._state("f'", "those, rounded if nearly whole", sp.Piecewise(*cases))()
         years = (STEP - sp.S.Half) / period
         is_odd = sp.Eq(sp.Mod(STEP, 2), 1)
         return sp.Piecewise(

@@ -7,15 +7,14 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from resilspec.compiler.analyses.rrv.batches import Batches, with_error
-from resilspec.compiler.analyses.rrv.counted import VARIABLES, T
+from resilspec.compiler.analyses.draws import STEP
+from resilspec.compiler.analyses.reservoir.balance import Trial
+from resilspec.compiler.analyses.reservoir.run import Run
+from resilspec.compiler.analyses.reservoir.supply import Share, Supply
+from resilspec.compiler.analyses.reservoir.view import shortened, view
+from resilspec.compiler.analyses.rrv.batches import with_error
+from resilspec.compiler.analyses.rrv.counted import VARIABLES, Column, Counts
 from resilspec.compiler.analyses.rrv.keys import Rrv
-from resilspec.compiler.analyses.rrv.reservoir import supply
-from resilspec.compiler.analyses.rrv.reservoir.balance import Trial
-from resilspec.compiler.analyses.rrv.reservoir.calendar import STEP
-from resilspec.compiler.analyses.rrv.reservoir.run import Run
-from resilspec.compiler.analyses.rrv.reservoir.statements import Statements
-from resilspec.compiler.analyses.rrv.reservoir.view import shortened, view
 from resilspec.compiler.derivation import Derivation, Output, Variable
 from resilspec.compiler.mathematics.measure import Measure, Use, given
 from resilspec.compiler.mathematics.operators import Edge, HasValue, Indicator, own_symbol, substituted
@@ -73,10 +72,12 @@ class Search:
         name = Text(f"{lake.name}_is_short", entry.reservoir.at)
         shortage = Rrv.model_construct(failure_set=name, season=entry.season, years=entry.years)
         self._view = own = view(scope, shortage, Quantity(variables[0] < variables[1]), None)
-        self._found = call(sought.kernel, own.lakes[lake], own.watch(), self._measure, wanted, sought.scale)
+        self._found = call(
+            sought.kernel, own.lakes[lake], own.watch(with_deficits=False), self._measure, wanted, sought.scale
+        )
         self._run = Run(scope, own, Trial(VALUE, sought.lake))
         self._balance, self._lake = self._run.balances[lake], lake
-        self._reliability = self._reliability_at_value(*(self._run.column(variable)(T) for variable in variables))
+        self._reliability = self._reliability_at_value(*map(self._run.column, variables))
         enough = given("alpha_0", "reliability to reach", wanted) - _ROUNDING
         self.meets = Measure("M", "x meets the reliability", self._reliability() >= enough, (VALUE,), title=_TITLE)
         digits = (100_000 + sp.Mod(_k, _IN_DECADE)) * 10 ** (sp.floor(_k / _IN_DECADE) - 5)
@@ -88,21 +89,21 @@ class Search:
             "k^*", "last k that meets it, before one that does not", edge, title=_TITLE, remark=_SEARCH
         )()
 
-    def _reliability_at_value(self, release: sp.Expr, target: sp.Expr) -> Measure:
-        run, state = self._run, Statements("reliability at the value x", varied=(VALUE,))
-        self._fails, present = state("F", "step t falls short", release < target, T)(), run.is_complete(T)
+    def _reliability_at_value(self, release: Column, target: Column) -> Measure:
+        self._counts = counts = Counts(self._view.question, [release, target], self._run.length, None, varied=(VALUE,))
+        supply, state = Supply(self._run, counts, None), counts.state.under(_TITLE)
         if self._measure == "volumetric":
-            self._share = supply.of_volume(state, run, present, release, target, self._balance.lake.unit)
+            self._share = supply.of_volume(release(STEP), target(STEP), self._lake.unit)
         elif self._measure == "annual":
-            self._share = supply.of_years(state, run, self._fails)
+            self._share = supply.of_years()
         else:
-            self._share = supply.of_steps(state, run, present, self._fails)
+            self._share = Share(counts.measures()["reliability"], counts.steps)
         balance, share = self._balance, self._share
         cannot_start = (balance.initial < 0) | (balance.initial > balance.largest)
         if balance.dead is not None:
             cannot_start |= (balance.dead < 0) | (balance.dead > balance.least)
-        cases = sp.Piecewise((sp.nan, cannot_start), (share.value, share.whole > 0), (1, True))
-        return state("r", f"{_MEASURES[self._measure]} at x, if the reservoir can start", cases)().measure
+        cases = sp.Piecewise((sp.nan, cannot_start), (share.value(), share.whole > 0), (1, True))
+        return state("r", f"{_MEASURES[self._measure]} at x, if the reservoir can start", cases).measure
 
     def answer(self, definition: sp.Expr) -> Use:
         """Returns what is sought, given its definition in terms of the edge."""
@@ -114,18 +115,17 @@ class Search:
 
     def mean_demand(self, formula: Formula, unit: Unit) -> Use:
         """Returns the mean of a target that varies, as it is declared."""
-        run, steps = self._run, (T, 1, self._run.length)
+        run, steps = self._run, (STEP, 1, self._run.length)
         demand = Measure("d", "target as declared", self._balance.inflow.written(formula), (STEP,), unit, _TITLE)
-        present = Indicator(run.is_complete(T))
-        mean = sp.Sum(present * run.counted(demand)(T), steps) / sp.Sum(present, steps)
+        present = Indicator(run.is_complete(STEP))
+        mean = sp.Sum(present * run.counted(demand)(STEP), steps) / sp.Sum(present, steps)
         found = Measure("D_M", "its mean over the steps that count", mean, unit=unit, title=_TITLE, tolerance=1e-10)
-        total = call(sizing.mean_demand, self._view.lakes[self._lake], self._view.watch())
+        total = call(sizing.mean_demand, self._view.lakes[self._lake], self._view.watch(with_deficits=False))
         return found.computed("Totalled over the steps.", total)()
 
     def _error(self, answer: Use) -> sp.Expr:
-        """That of the reliability, over the reliability's slope."""
-        batches = Batches(self._run.batch_count, self._run.batch_end, self._fails, (VALUE,))
-        spread = batches.error(self._share.value, self._share.totals(batches))
+        """Returns the answer's standard error: that of the reliability, over the reliability's slope."""
+        spread = self._counts.batches(self._run.batch_count, self._run.batch_end).error(self._share.value)
         error = Measure("se(r)", "standard error of the reliability at x", spread, (VALUE,), title="standard errors")
         low, high = (self._reliability(answer * (1 + side * _SLOPE_STEP)) for side in (-1, 1))
         carried = error(answer) * 2 * _SLOPE_STEP * answer / abs(high - low)

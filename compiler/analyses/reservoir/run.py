@@ -7,13 +7,14 @@ from functools import cache, partial
 
 import sympy as sp
 
-from resilspec.compiler.analyses.rrv.counted import Column, T
-from resilspec.compiler.analyses.rrv.reservoir import flows
-from resilspec.compiler.analyses.rrv.reservoir.balance import Balance, Trial
-from resilspec.compiler.analyses.rrv.reservoir.calendar import Cycle
-from resilspec.compiler.analyses.rrv.reservoir.inflow import RandomInflow, RecordedInflow
-from resilspec.compiler.analyses.rrv.reservoir.statements import Statements
-from resilspec.compiler.analyses.rrv.reservoir.view import View
+from resilspec.compiler.analyses.draws import STEP
+from resilspec.compiler.analyses.reservoir import flows
+from resilspec.compiler.analyses.reservoir.balance import Balance, Trial
+from resilspec.compiler.analyses.reservoir.calendar import Cycle
+from resilspec.compiler.analyses.reservoir.inflow import RandomInflow, RecordedInflow
+from resilspec.compiler.analyses.reservoir.view import View
+from resilspec.compiler.analyses.rrv.counted import Column
+from resilspec.compiler.analyses.statements import Statements
 from resilspec.compiler.mathematics.measure import given, given_list
 from resilspec.compiler.mathematics.operators import HasValue, Indicator, Nth, least, own_symbol
 from resilspec.compiler.nodes import call, field
@@ -60,7 +61,7 @@ class Run:
         """Returns the condition that no record is missing at a step that counts."""
         if self._view.years is not None:
             return sp.true
-        columns = [balance.inflow.volume for balance in self.balances.values()]
+        columns: list[Column] = [balance.inflow.volume for balance in self.balances.values()]
         columns += [self._values[series.quantity.expr] for series in self._view.series]
         return sp.And(*(HasValue(column(self._step(position))) for column in columns))
 
@@ -79,8 +80,8 @@ class Run:
             self.length = self._state("n", "steps of the analysis", last - skipped)()
             return lambda step: step - skipped
         counts = sp.Or(*(sp.Eq(calendar.season(_u), season + 1) for season in self._view.chosen))
-        chosen = Nth(counts, (_u, skipped + 1, last), T)
-        self._step = self._state("u", "step t of those in the chosen seasons", chosen, T)
+        chosen = Nth(counts, (_u, skipped + 1, last), STEP)
+        self._step = self._state("u", "step t of those in the chosen seasons", chosen, STEP)
         self.length = self._state("n", "steps of the analysis", sp.Sum(Indicator(counts), (_u, skipped + 1, last)))()
         return lambda step: sp.Sum(Indicator(counts), (_u, skipped + 1, step))
 

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from resilspec.compiler.analyses.draws import STEP
+from resilspec.compiler.analyses.reservoir.calendar import SEASON
+from resilspec.compiler.analyses.reservoir.flows import InSeason
+from resilspec.compiler.analyses.reservoir.inflow import RandomInflow, RecordedInflow
+from resilspec.compiler.analyses.reservoir.optimised import Optimised
+from resilspec.compiler.analyses.reservoir.seasonal import Function
 from resilspec.compiler.analyses.rrv.measures import HASHIMOTO
-from resilspec.compiler.analyses.rrv.reservoir.calendar import SEASON, STEP
-from resilspec.compiler.analyses.rrv.reservoir.flows import InSeason
-from resilspec.compiler.analyses.rrv.reservoir.inflow import RandomInflow, RecordedInflow
-from resilspec.compiler.analyses.rrv.reservoir.optimised import Optimised
-from resilspec.compiler.analyses.rrv.reservoir.seasonal import Function
-from resilspec.compiler.analyses.rrv.reservoir.statements import Stated, Statements, clipped
+from resilspec.compiler.analyses.statements import Stated, Statements, clipped
 from resilspec.compiler.mathematics.measure import given, given_list
 from resilspec.compiler.mathematics.operators import HasValue, Largest, Smallest, greatest, least, own_symbol
 from resilspec.compiler.read.units import ONE, Unit
@@ -151,7 +152,7 @@ class Balance:
 
     def _in_step(self, amounts: Schedule, name: str, what: str) -> Stated:
         calendar = self.inflow.calendar
-        amount = self._scheduled(amounts, f"{name}0", f"tau{name}", what)(calendar.season(), calendar.length(_t))
+        amount = self._scheduled(amounts, f"{name}^0", f"tau^{name}", what)(calendar.season(), calendar.length(_t))
         return self.state(name, f"{what} that is due in step t", amount, _t, unit=amounts.amount)
 
     def written(self, expression: sp.Expr, **parts: sp.Expr) -> sp.Expr:

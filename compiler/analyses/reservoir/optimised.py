@@ -13,10 +13,12 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from resilspec.compiler.analyses.draws import STEP
+from resilspec.compiler.analyses.reservoir.calendar import SEASON
+from resilspec.compiler.analyses.reservoir.flows import CLASS, NEXT_CLASS, Classes
+from resilspec.compiler.analyses.reservoir.seasonal import Function
 from resilspec.compiler.analyses.rrv.measures import HASHIMOTO
-from resilspec.compiler.analyses.rrv.reservoir.calendar import SEASON, STEP
-from resilspec.compiler.analyses.rrv.reservoir.flows import CLASS, NEXT_CLASS, Classes
-from resilspec.compiler.analyses.rrv.reservoir.statements import Stated, Statements, clipped
+from resilspec.compiler.analyses.statements import Stated, Statements, clipped
 from resilspec.compiler.mathematics.measure import Measure, Use, given
 from resilspec.compiler.mathematics.operators import Entry, Largest, Smallest, greatest, least, own_symbol
 from resilspec.compiler.nodes import call, field
@@ -24,7 +26,7 @@ from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime.reservoirs.reservoir import table
 
 if TYPE_CHECKING:
-    from resilspec.compiler.analyses.rrv.reservoir.balance import Balance
+    from resilspec.compiler.analyses.reservoir.balance import Balance
 
 _j, _i, _l, _m, _k = SEASON, own_symbol("i", integer=True), CLASS, NEXT_CLASS, own_symbol("k", integer=True)
 _v, _r = own_symbol("v"), own_symbol("r")
@@ -58,8 +60,7 @@ class Optimised:
 
     def _supplied(self, name: str, meaning: str, key: str, *indices: sp.Symbol) -> Stated:
         entry, varied = Entry(field(self._table, key), *indices), self._state.varied
-        measure = Measure(self._state.symbol(name), meaning, entry, (*indices, *varied), is_given=True)
-        return lambda *at: measure(*at, *varied)
+        return Stated(Measure(self._state.symbol(name), meaning, entry, (*indices, *varied), is_given=True), varied)
 
     def _is_optimised(self, season: sp.Expr) -> sp.Basic:
         return sp.Or(*(sp.Eq(season, j + 1) for j in self._policy.seasons)) if self._policy.seasons else sp.true
@@ -123,7 +124,7 @@ class Optimised:
     @cached_property
     def _recursion(self) -> Statements:
         title = f"Bellman's recursion for {self._balance.lake.name}"
-        return replace(self._state, title=title, source=f"{HASHIMOTO}, eq. 11", remark=_RECURSION)
+        return self._state.under(title, f"{HASHIMOTO}, eq. 11", _RECURSION)
 
     @cached_property
     def _loss(self) -> Stated:
@@ -135,7 +136,7 @@ class Optimised:
         counted = sp.Piecewise((loss, self._is_optimised(_j) & (_r < self._target())), (0, True))
         return self._recursion("lambda", "loss of the release r in a state", counted, _j, _i, _l, _r)
 
-    def _year(self, name: str, how: str, relative: Stated, decided: Callable[[Stated], sp.Expr]) -> Stated:
+    def _year(self, name: str, how: str, relative: Stated, decided: Callable[[Function], sp.Expr]) -> Stated:
         """The cost from a season to the end of the year, and then h. `decided` takes the cost of a release."""
         state, classes = self._recursion, self._classes
 
@@ -151,7 +152,7 @@ class Optimised:
         to_go: Stated = state(name, f"cost from season j on, {how}", cases, _j, _i, _l, is_tabulated=True)
         return to_go
 
-    def _excess(self) -> sp.Expr:
+    def _saving(self) -> sp.Expr:
         relative = self._supplied("h", "the optimiser's relative cost of a state at a year's start", "values", _i, _l)
         choices = (_k, 1, sp.Piecewise((self._nodes(self._target()), self._is_optimised(_j)), (1, True)))
         best = self._year("J", "at best", relative, lambda cost: Smallest(cost(self._choice(_k)), choices))
@@ -165,17 +166,22 @@ class Optimised:
         upper = over_states(Largest, "g^+", "this policy loses no more", own(1, _i, _l) - relative(_i, _l))
         size = over_states(Largest, "H", "largest cost, which sets the rounding", abs(own(1, _i, _l)))
         excess = (upper - lower) / (abs(upper) + _ROUNDING * self._seasons * size)
-        return sp.Piecewise((0, sp.Eq(upper, lower)), (excess, True))
+        meaning = "largest share of its mean loss that a better policy could save"
+        return self._recursion("delta", meaning, sp.Piecewise((0, sp.Eq(upper, lower)), (excess, True)))()
 
     def optimality(self, at: Callable[[sp.Expr], sp.Expr] = lambda excess: excess) -> Use:
         """Returns the measure that holds the optimiser to its definition. `at` puts in what a search has found."""
-        meaning = "largest share of its mean loss that a better policy could save"
-        found = Measure(self._state.symbol("delta"), meaning, lambda: at(self._excess()), title=self._recursion.title)
-        found.tolerance, found.scale = _OPTIMAL_TO, sp.S.One
-        own, flag = self._state, field(self._table, "is_unsettled")
-        stopped = Measure(own.symbol("u"), "1 if the optimiser gave up", flag, own.varied, is_given=True)
-        found.disclaimer = at(stopped()), "the optimisation did not settle, so its policy may not be the best"
-        method = "Modified policy iteration goes on until this is 0. Of equally good releases it takes the largest."
+        own, meaning = (
+            self._state,
+            "that saving by the optimiser's own account: 0, unless it warns that it did not settle",
+        )
+        admitted = Measure(own.symbol("delta^0"), meaning, field(self._table, "saving"), own.varied, is_given=True)
+        found = Measure(own.symbol("epsilon"), "saving beyond that", lambda: at(self._saving() - admitted()))
+        found.title, found.tolerance, found.scale = self._recursion.title, _OPTIMAL_TO, sp.S.One
+        method = (
+            "Modified policy iteration goes on until nothing can be saved, or else says how much can. Of equally good "
+            "releases it takes the largest."
+        )
         return found.computed(method, sp.S.Zero)()
 
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from resilspec.compiler.analyses.rrv.reservoir.calendar import SEASON, STEP, Dated
-from resilspec.compiler.analyses.rrv.reservoir.statements import Statements, clipped
+from resilspec.compiler.analyses.draws import STEP
+from resilspec.compiler.analyses.reservoir.calendar import SEASON, Dated
+from resilspec.compiler.analyses.statements import Statements, clipped
 from resilspec.compiler.mathematics.measure import Measure, given_list
 from resilspec.compiler.mathematics.operators import HasValue, Indicator, Nth, greatest, own_symbol
 from resilspec.compiler.read.units import Unit

@@ -8,11 +8,12 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from resilspec.compiler.analyses.rrv.reservoir import flows, seasonal
-from resilspec.compiler.analyses.rrv.reservoir.calendar import STEP, Cycle, Timeline
-from resilspec.compiler.analyses.rrv.reservoir.flows import Classes
-from resilspec.compiler.analyses.rrv.reservoir.seasonal import Function
-from resilspec.compiler.analyses.rrv.reservoir.statements import Stated, Statements
+from resilspec.compiler.analyses.draws import STEP
+from resilspec.compiler.analyses.reservoir import flows, seasonal
+from resilspec.compiler.analyses.reservoir.calendar import Cycle, Timeline
+from resilspec.compiler.analyses.reservoir.flows import Classes
+from resilspec.compiler.analyses.reservoir.seasonal import Function
+from resilspec.compiler.analyses.statements import Stated, Statements
 from resilspec.compiler.mathematics.measure import given, given_list
 from resilspec.compiler.mathematics.operators import First, HasValue, own_symbol, substituted
 from resilspec.compiler.nodes import call, field

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeAlias
 from weakref import WeakKeyDictionary
 
@@ -13,7 +13,7 @@ import sympy as sp
 from resilspec.compiler.analyses.rrv.keys import Rrv
 from resilspec.compiler.analyses.rrv.question import Question, asked
 from resilspec.compiler.mathematics.measure import Measure, Use, evaluated, given
-from resilspec.compiler.nodes import body, call, field
+from resilspec.compiler.nodes import call, field
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.correlations import pairs
 from resilspec.compiler.resolve.distributions import Distribution
@@ -27,7 +27,6 @@ from resilspec.compiler.schema.base import Block
 from resilspec.runtime.errors import InputError
 from resilspec.runtime.records.steps import aligned
 from resilspec.runtime.reservoirs import simulation, timeline, watch
-from resilspec.runtime.rrv.criterion import criterion
 from resilspec.runtime.rrv.stays import BLOCK
 
 DEFAULT_YEARS = 100_000
@@ -71,16 +70,13 @@ class View:
     def supplier(self) -> Reservoir | None:
         return next(iter(self.lakes)) if self.shortfall else None
 
-    def watch(self) -> sp.Expr:
+    def watch(self, with_deficits: bool = True) -> sp.Expr:
         """Returns a call that gives the runtime's `Watch`."""
         own, options = evaluated(self.question.criterion), dict[str, object]()
         if (lake := self.supplier) and (shortfall := self.shortfall):
-            variables, entry = shortfall.variables, shortfall.entry
-            fails = body(entry.failure_set, variables, shortfall.failure)
-            deficit = body(f"{lake.name}_deficit", variables, shortfall.severity)
-            deficits = call(criterion, [v.name for v in variables], fails, deficit, lake.entry.at, shortfall.min_steps)
-            is_same = shortfall.severity == self.question.severity
-            options = {"supplier": str(lake.name), "deficits": own if is_same else evaluated(deficits)}
+            options["supplier"] = str(lake.name)
+            if with_deficits and shortfall.severity != self.question.severity:
+                options["deficits"] = evaluated(shortfall.criterion)
         options |= {"seasons": self.chosen} if self.chosen else {}
         if self.years is not None:
             options |= {"years": self.years, "block": _BLOCK}
@@ -130,7 +126,8 @@ def _shortfall(scope: Scope, question: Question, lake: Reservoir) -> Question:
     may_exceed = lake.entry.policy and lake.entry.policy.rule
     deficit = sp.Max(target - release, 0) if may_exceed else target - release
     variables = tuple(scope.variables(release, target, *question.variables))
-    return replace(question, variables=variables, severity=deficit, unit=lake.unit, horizon=None, scale=None)
+    entry = question.entry.model_copy(update={"severity": Text(f"{lake.name}_deficit", lake.entry.at)})
+    return Question(entry, variables, question.failure, deficit, lake.unit, question.min_steps, None, None)
 
 
 def _common_seasons(scope: Scope, entry: Rrv, lakes: list[Reservoir], others: tuple[Source, ...]) -> Seasons:

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from resilspec.compiler.analyses import draws
+from resilspec.compiler.analyses.draws import STEP
 from resilspec.compiler.analyses.random_variables import RandomVariable
-from resilspec.compiler.analyses.rrv import markov, simulated
-from resilspec.compiler.analyses.rrv.reservoir import seasonal
-from resilspec.compiler.analyses.rrv.reservoir.calendar import SEASON, STEP
-from resilspec.compiler.analyses.rrv.reservoir.seasonal import Function, Moments
-from resilspec.compiler.analyses.rrv.reservoir.statements import Stated, Statements, clipped
+from resilspec.compiler.analyses.reservoir import seasonal
+from resilspec.compiler.analyses.reservoir.calendar import SEASON
+from resilspec.compiler.analyses.reservoir.seasonal import Function, Moments
+from resilspec.compiler.analyses.statements import Stated, Statements, clipped
 from resilspec.compiler.mathematics.measure import Measure, given, given_list
 from resilspec.compiler.mathematics.operators import First, Indicator, Last, greatest, own_symbol
 from resilspec.compiler.nodes import NormalCdf, call, field
@@ -58,19 +59,14 @@ class Scores:
 
     def drawn(self, numbers: Measure) -> Stated:
         state, season = Statements(f"the flows of {self.name}", self.name), sp.Mod(_t - 1, self.period) + 1
-        r = self.memory(season)
-
-        def recurrence() -> sp.Expr:
-            return sp.Piecewise((numbers(1), _t < 1), (r * score(_t - 1) + sp.sqrt(1 - r**2) * numbers(_t + 1), True))
-
-        score: Stated = state("Z", f"normal score of {self.name} at step t", recurrence, _t, is_recurrent=True)
-        return state("q", f"{self.name} at step t", self.value(season, score()), _t, unit=self.unit)
+        score = draws.autoregressive(state, self.memory(season), numbers)
+        return state("q", f"{self.name} at step t", self.value(season, score), _t, unit=self.unit)
 
     def classes(self, state: Statements, seasons: sp.Expr, factor: Function, grid: sp.Expr) -> Classes:
         """Each inflow is rounded to the nearest multiple of the grid."""
         following = sp.Mod(_j, seasons) + 1
         highest = sp.ceiling(self.value(_j, _HIGHEST_SCORE) * factor(_j) / grid) + 1
-        meaning = "classes of inflow in season j; one inflow in a million is above the last, and joins it"
+        meaning = "classes of inflow in season j: one inflow in a million is above the last, and joins it"
         count = state("L", meaning, clipped(highest, 2, MOST_NODES), _j, is_tabulated=True)
         top = sp.Piecewise(
             (-sp.oo, _l < 1), (self.score(_j, (_l - sp.S.Half) * grid / factor(_j)), _l < count()), (sp.oo, True)
@@ -92,12 +88,12 @@ class States:
     """A Markov chain."""
 
     def __init__(self, source: Markov) -> None:
-        self._source, self._chain = source, markov.drawn(source)
+        self._source, self._chain = source, draws.chain_of(source)
 
     def drawn(self, numbers: Measure) -> Stated:
         name, unit = str(self._source.name), self._source.quantity.unit
-        value = simulated.walked(str(name), self._chain, numbers)
-        return Statements(f"the flows of {name}", name)("q", f"{name} at step t", value, _t, unit=unit)
+        state = Statements(f"the flows of {name}", name)
+        return state("q", f"{name} at step t", draws.walked(state, self._chain, numbers), _t, unit=unit)
 
     def classes(self, state: Statements, seasons: sp.Expr, factor: Function, grid: sp.Expr) -> Classes:
         """The states that recur are classes already."""
@@ -141,9 +137,8 @@ def process(source: Seasonal | Markov | Ar1 | Distribution) -> Scores | States:
     if isinstance(source, Seasonal):
         period = sp.Integer(len(source.seasons.names))
         return lognormal(name, unit, period, seasonal.moments(source), source.fitted_to is not None)
-    variable, r = RandomVariable(source.quantity.expr, source.law), sp.S.Zero
-    if isinstance(source, Ar1):
-        r = given(f"r_{name}", f"correlation of consecutive normal scores of {name}", source.correlation)
+    variable = RandomVariable(source.quantity.expr, source.law)
+    r = draws.memory(source) if isinstance(source, Ar1) else sp.S.Zero
     return Scores(
         name, unit, sp.S.One, lambda _, z: variable.from_score(z), lambda _, x: variable.score(x), lambda _: r
     )

@@ -1,10 +1,9 @@
-"""Makes measures that belong together."""
+"""States measures that belong together, with little to write for each."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -12,8 +11,16 @@ from resilspec.compiler.mathematics.measure import Measure, Use
 from resilspec.compiler.mathematics.operators import greatest, least
 from resilspec.compiler.read.units import Unit
 
-Stated: TypeAlias = Callable[..., Use]
-"""A measure's symbol at some arguments, or at its own."""
+
+@dataclass(frozen=True)
+class Stated:
+    """A measure that is called without what a search varies."""
+
+    measure: Measure
+    varied: tuple[sp.Symbol, ...] = ()
+
+    def __call__(self, *arguments: sp.Expr | int) -> Use:
+        return self.measure(*arguments, *self.varied) if arguments else self.measure()
 
 
 @dataclass(frozen=True)
@@ -24,9 +31,13 @@ class Statements:
     owner: str = ""
     """Marks their symbols, where several reservoirs or processes have the same ones."""
     varied: tuple[sp.Symbol, ...] = ()
-    """What a search varies. Every measure has it as its last argument, and is called without it."""
+    """What a search varies. Every measure has it as its last argument."""
     source: str = ""
     remark: str = ""
+
+    def under(self, title: str, source: str = "", remark: str = "") -> Statements:
+        """Returns those of another step, with the same owner."""
+        return replace(self, title=title, source=source, remark=remark)
 
     def symbol(self, name: str) -> str:
         return f"{name}_{self.owner}" if self.owner else name
@@ -44,7 +55,7 @@ class Statements:
         measure = Measure(self.symbol(name), meaning, definition, (*arguments, *self.varied), unit, self.title)
         measure.source, measure.remark = self.source, self.remark
         measure.is_recurrent, measure.is_tabulated = is_recurrent, is_tabulated
-        return lambda *values: measure(*(values or arguments), *self.varied)
+        return Stated(measure, self.varied)
 
 
 def clipped(value: sp.Expr, low: sp.Expr | int, high: sp.Expr | int) -> sp.Expr:

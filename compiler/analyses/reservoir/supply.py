@@ -1,0 +1,93 @@
+"""Shares of the water years, and of the volume wanted, that are supplied; and what the stays in failure lack."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import sympy as sp
+
+from resilspec.compiler.analyses.draws import STEP
+from resilspec.compiler.analyses.reservoir.run import YEAR, Run
+from resilspec.compiler.analyses.rrv.batches import BATCH, Batches
+from resilspec.compiler.analyses.rrv.counted import Counts
+from resilspec.compiler.analyses.rrv.measures import TOLERANCE, Measures, sustainability
+from resilspec.compiler.mathematics.measure import Measure, Use
+from resilspec.compiler.mathematics.operators import Indicator, Largest, greatest, least
+from resilspec.compiler.nodes import Quotient, field
+from resilspec.compiler.read.units import Unit
+
+_t = STEP
+
+
+class Share(NamedTuple):
+    value: Measure
+    whole: Use
+    """What it is a share of."""
+
+
+class Supply:
+    """`counts` has the run's failures. `findings` are the runtime's, unless a search varies the reservoir."""
+
+    def __init__(self, run: Run, counts: Counts, findings: sp.Expr | None) -> None:
+        self._run, self._counts, self._state = run, counts, counts.state.under("measures of supply")
+        self._supply, self._deficits = (findings and field(findings, key) for key in ("supply", "deficits"))
+
+    def _measure(self, name: str, meaning: str, form: sp.Expr, unit: Unit | None = None) -> Measure:
+        measure = self._state(name, meaning, form, unit=unit).measure
+        measure.tolerance = TOLERANCE
+        return measure
+
+    def of_years(self) -> Share:
+        """Returns the share of the whole water years with no failed step."""
+        run, counts = self._run, self._counts
+        first, last, years = run.year_edge(YEAR) + 1, run.year_edge(YEAR + 1), (YEAR, 1, run.year_count)
+        is_whole: sp.Basic = sp.true
+        if (is_complete := run.is_complete(_t)) is not sp.true:
+            has_no_gap = sp.Eq(sp.Sum(Indicator(~is_complete), (_t, first, last)), 0, evaluate=False)
+            meaning = "water year y has steps that count, and none is missing"
+            is_whole = self._state("whole", meaning, (first <= last) & has_no_gap, YEAR)()
+
+        def failed_by(step: sp.Expr) -> sp.Expr:
+            failures = sp.Sum(Indicator(counts.fails()), (_t, first, least(last, step)))
+            return sp.Sum(Indicator(is_whole & sp.Gt(failures, 0, evaluate=False)), years)
+
+        def ending_in(batches: Batches) -> sp.Expr:
+            return sp.Sum(Indicator((batches.end(BATCH - 1) < last) & (last <= batches.end())), years)
+
+        meaning, all_whole = "whole water years with no missing step", sp.Sum(Indicator(is_whole), years)
+        whole = counts.count("Y_W", meaning, all_whole, "water_years", tally=self._supply)
+        failed = counts.count("Y_F", "those with a failed step", failed_by(sp.oo), "failed_years", tally=self._supply)
+        counts.totals[whole] = ending_in
+        counts.totals[failed] = lambda batches: failed_by(batches.settled()) - failed_by(batches.settled(BATCH - 1))
+        meaning = "share of the whole water years with no failed step"
+        return Share(self._measure("alpha_Y", meaning, Quotient(whole - failed, whole)), whole)
+
+    def of_volume(self, release: sp.Expr, target: sp.Expr, unit: Unit) -> Share:
+        """Returns the share of the volume wanted that is supplied. A release above the target earns nothing."""
+        supplied, wanted = (
+            self._counts.over_steps(name, f"volume {key}", Indicator(self._counts.known()) * v, key, unit, self._supply)
+            for name, key, v in (("V_S", "supplied", least(release, target)), ("V_D", "wanted", target))
+        )
+        meaning = "share of the volume wanted that is supplied"
+        return Share(self._measure("alpha_V", meaning, Quotient(supplied, wanted)), wanted)
+
+    def of_deficits(self, release: sp.Expr, target: sp.Expr, unit: Unit, own: Measures | None) -> tuple[Measures, Use]:
+        """Returns the means that rest on the stays' deficits, and the largest deficit of a stay.
+
+        `own` are the measures of the same failures, if a sustainability index is wanted.
+        """
+        counts, tally = self._counts, self._deficits
+        deficit = self._state.under("deficits")(
+            "Delta", "deficit in step t", greatest(target - release, 0), _t, unit=unit
+        )()
+        total = counts.over_failed("V_F", "deficit of the failed steps", deficit, "severity", unit, tally)
+        meaning = "mean volume by which a stay falls short of its targets"
+        found = {"deficit_per_stay": self._measure(r"\bar{V}", meaning, Quotient(total, counts.stays), unit)}
+        if own:
+            peaks = counts.peaks("V_P", "sum of each stay's worst deficit", deficit, unit, tally)
+            highest = Largest(Indicator(counts.known()) * target, (_t, 1, self._run.length))
+            most = counts.count("D_max", "largest target", highest, "largest_target", unit, self._supply)
+            share = Quotient(peaks, counts.stays * most)
+            found["sustainability_index"] = sustainability(own["reliability"](), own["resiliency"](), share)
+        meaning, largest = "largest volume by which a stay falls short", counts.largest(sp.Sum(deficit, counts.stay))
+        return found, counts.count("V_max", meaning, largest, "max_severity_per_stay", unit, tally)

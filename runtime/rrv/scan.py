@@ -201,11 +201,15 @@ def scanned(steps: Steps, criterion: Criterion, place: Place) -> Tally:
     return tally
 
 
+class StandardErrors(SimpleNamespace):
+    """Has each measure's standard error under the measure's name."""
+
+
 @kernel
 def standard_errors(
     names: tuple[str, ...], measures: Expression, totals: tuple[tuple[Totals, str], ...]
-) -> SimpleNamespace:
+) -> StandardErrors:
     """Returns the standard error of each named measure, by the jackknife. `measures` gives them all from the totals."""
     batches = np.column_stack([counted.batches[total] for counted, total in totals])
     errors = np.broadcast_to(jackknife(batches, lambda sums: measures(*sums)), len(names))
-    return SimpleNamespace(**dict(zip(names, errors.tolist(), strict=True)))
+    return StandardErrors(**dict(zip(names, errors.tolist(), strict=True)))

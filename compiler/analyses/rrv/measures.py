@@ -157,6 +157,8 @@ class Process:
 
     def measures(self) -> Measures:
         found = measures(self)
-        if self.question.min_steps != 1:  # Reliability is then what a subtraction leaves.
-            found["reliability"].scale = sp.Rational(1, 1000)
+        if self.question.min_steps != 1:
+            rest = 1 - found["failure_probability"]()
+            found["reliability"].then("The other steps", "Each step fails or is satisfactory.", lambda _: rest)
+            found["reliability"].scale = sp.Rational(1, 1000)  # It is what a subtraction leaves.
         return found

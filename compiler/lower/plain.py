@@ -16,6 +16,7 @@ _NOTATION = {
     "Largest": f"max({{0}} for {_RANGE})",
     "Smallest": f"min({{0}} for {_RANGE})",
     "Peak": f"argmax({{0}} for {_RANGE})",
+    "Mode": f"argmax({{0}} for {_RANGE})",
     "Steepest": f"argmax(d({{0}})/d{{1[0]}} for {_RANGE})",
     "Area": f"integral({{0}} for {_RANGE})",
     "First": f"first({_RANGE} where {{0}})",

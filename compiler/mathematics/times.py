@@ -76,6 +76,15 @@ class Total(RandomTime):
         return _listed(self.parts, printer, " + ")
 
 
+class Cancelling(Notated):
+    """Its argument: a closed form whose terms cancel in floats, and which is its limit where two rates are equal."""
+
+    notation = "%(0)s"
+
+    def _sympystr(self, printer: StrPrinter) -> str:
+        return str(printer._print(self.args[0]))
+
+
 class ChanceBy(Notated):
     """ChanceBy(T, t): the probability that the random time T is t at most."""
 

@@ -14,7 +14,7 @@ from math import prod
 import numpy as np
 
 from resilspec.runtime.errors import InputError, Place
-from resilspec.runtime.kernels import Expression, Floats, Number, array_kernel, kernel
+from resilspec.runtime.kernels import Expression, Floats, Number, array_kernel, search_kernel
 from resilspec.runtime.networks.elimination import LOST, SERVED, Circuit
 from resilspec.runtime.networks.graph import Graph
 from resilspec.runtime.networks.sampling import sampled, served_in
@@ -50,7 +50,7 @@ def is_exact(graph: Graph, shared: int) -> bool:
     return shared <= _MOST_SHARED and bool(graph.circuit and graph.circuit.products * 2**shared <= _MOST_WORK)
 
 
-@kernel
+@search_kernel
 def supply(
     place: Place, graph: Graph, pipes: Expression, listed: Expression, shared: Sequence[float], demands: Sequence[float]
 ) -> Supply:

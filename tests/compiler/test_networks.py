@@ -301,13 +301,14 @@ def test_a_network_fails_with_its_pumps_in_one_strike(model_of, audit_of):
     assert not statuses(audit_of(SHAKEN.replace(", return_periods: [50, 500]", ""))) & {Status.FAILED, Status.UNCHECKED}
 
 
-def test_a_large_network_in_a_risk_is_the_integral_of_its_supply(tmp_path, model_of, refusal):
+def test_a_large_network_in_a_risk_is_the_integral_of_its_supply(tmp_path, model_of, audit_of, refusal):
     fixed = model_of("parameters: {x: 0}\n" + grid_spec(tmp_path, 4, chance="1 - exp(-x)")).function("s.served")
     risk = "analyses: {r: {kind: risk, hazard: quake, loss: 1 - town.served}}"
     text = QUAKE + grid_spec(tmp_path, 4, risk, "1 - exp(-quake)")
     found = model_of(text).evaluate()["r"]["expected_annual_loss"]
     assert found == pytest.approx(a_year_of(lambda x: 1 - fixed(x=x)), rel=1e-9)
     assert "from 0 to 1" in refusal(text.replace("1 - exp(-quake)", "quake"))
+    assert not statuses(audit_of(text)) & {Status.FAILED, Status.UNCHECKED}
 
 
 def test_a_loss_that_needs_the_distribution_of_a_large_network_is_sampled(write_spec):

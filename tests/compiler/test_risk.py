@@ -13,6 +13,7 @@ from scipy import integrate, optimize, stats
 from resilspec import load
 from resilspec.compiler import InputError, ModelWarning
 from resilspec.compiler.compiled import Compiled
+from resilspec.runtime import chains
 from resilspec.runtime.risk.cornell import rate_under_density
 from resilspec.runtime.session import session
 
@@ -183,9 +184,22 @@ analyses:
         over_surge(lambda x: 1 - (1 - eroded(x)) * (1 - fragile(x))), rel=1e-10
     )
     assert found["a"]["fussell_vesely"] == {"seep": 1, "pipe": 1}
-    assert {reason for _, reason in unchecked(audit_of(text))} == {
-        "it must be solved anew for each value of another variable"
-    }
+    assert not unchecked(audit_of(text))
+
+
+def test_the_audit_of_a_chain_in_a_strike_takes_rates_that_are_equal_tiny_or_0(audit_of, monkeypatch):
+    text = f"""{STORM}
+events:
+  a: {{rate: 'max(surge - 2, 0) * 50'}}
+  b: {{rate: 'max(surge - 2, 0) * 50'}}
+  c: {{rate: 'cdf(holds, surge) * 400'}}
+event_chains: {{erosion: {{clocks: sequential, events: [a, b, c]}}}}
+analyses: {{r: {{kind: risk, hazard: surge, loss: 1 if erosion else 0, within: 0.01}}}}
+"""
+    assert not unchecked(audit_of(text))
+    exact = chains.divided_difference
+    monkeypatch.setattr(chains, "divided_difference", lambda gaps, w: exact(gaps, w) * np.where(w[0] < -1, 1.001, 1))
+    assert any("expected_annual_loss" in failure for failure in audit_of(text).failures)
 
 
 def test_anything_may_change_with_the_year(model_of, audit_of):

@@ -11,6 +11,7 @@ import sympy as sp
 from resilspec.compiler.derivation import Axis
 from resilspec.compiler.mathematics.measure import Measure, Stage, Use, evaluated, unfolded
 from resilspec.compiler.mathematics.operators import Pointwise, own_symbol
+from resilspec.compiler.mathematics.times import Cancelling
 from resilspec.compiler.resolve.events import Chain, Event, Gate, Subject
 from resilspec.compiler.resolve.gates import inputs, is_parallel, is_sequential, members
 from resilspec.compiler.resolve.hazards import State
@@ -76,18 +77,14 @@ class Modules:
         def written(form: sp.Basic) -> sp.Basic:
             return unfolded(form, lambda measure: measure.best_form(Stage.DERIVED))
 
+        def definition() -> sp.Expr:
+            return Pointwise(written(inner.definition)) if is_timed else written(inner.definition)
+
+        def closed(_: sp.Expr) -> sp.Expr | None:
+            form = written(inner.form(Stage.DERIVED))
+            return None if not inner.chain(Stage.DERIVED) else Cancelling(form) if is_timed else form
+
         meaning = f"probability that {top.name} happens within w, for any values of its events"
-        chance = Measure(
-            f"P({top.name})", meaning, lambda: Pointwise(written(inner.definition)), (_LENGTH, *values), points=1
-        )
-        chance.then(
-            "Closed form",
-            "As in an analysis of its occurrence.",
-            lambda _: written(inner.form(Stage.DERIVED)),
-            is_slow=True,
-        )
-        if isinstance(whole, Chain):
-            chance.stable(
-                "As a divided difference, in which nothing cancels.", lambda _: written(inner.form(Stage.STABLE))
-            )
+        chance = Measure(f"P({top.name})", meaning, definition, (_LENGTH, *values), points=1, is_exact=not is_timed)
+        chance.then("Closed form", "As in an analysis of its occurrence.", closed, is_slow=True)
         return chance.computed("Every term is positive.", evaluated(inner()))(length, *values.values())

@@ -20,7 +20,7 @@ from resilspec.compiler.mathematics.clocks import Alternating, ClockedWait, Firs
 from resilspec.compiler.mathematics.evaluator import decimals
 from resilspec.compiler.mathematics.evaluator.arithmetic import Values, is_finite, whole_numbers
 from resilspec.compiler.mathematics.evaluator.histories import NOW, Change, Laws, Roots, Time, times_in
-from resilspec.compiler.mathematics.evaluator.lanes import Lanes, NoAnswer, Pass, meaning
+from resilspec.compiler.mathematics.evaluator.lanes import Lanes, NoAnswer, Pass, free_symbols, meaning
 from resilspec.compiler.mathematics.evaluator.orders import NeedsCells
 from resilspec.compiler.mathematics.evaluator.shannon import Expansion, Outcome
 from resilspec.compiler.mathematics.measure import unfolded, uses
@@ -73,6 +73,11 @@ def _problem(top: sp.Expr, lanes: Lanes) -> _Problem:
     return cast(_Problem, found)
 
 
+def _at(top: sp.Expr, t: sp.Expr, lanes: Lanes) -> Lanes:
+    """Returns lanes at that time, with the variables that the waits' laws hold."""
+    return lanes.binding({**{s: x for s, x in lanes.values.items() if s in free_symbols(top)}, NOW: lanes.of(t)})
+
+
 class _Solution:
     """Many digits are carried through the expansion as decimals, whose arithmetic is far quicker than mpmath's."""
 
@@ -103,7 +108,7 @@ def _solution(problem: _Problem, now: Lanes) -> _Solution:
 
     if not isinstance(arithmetic, Pass) or arithmetic.shifts:
         return _Solution(problem.expansion, chances(), now)
-    kept, by_time = now.evaluator.kept, (problem, arithmetic.digits, *now.values[NOW])
+    kept, by_time = now.evaluator.kept, (problem, arithmetic.digits, *map(tuple, now.values.values()))
     if by_time not in kept:
         found = chances()
         by_chances = (problem, arithmetic.digits, *(tuple(values) for law in found for values in law.values()))
@@ -124,7 +129,7 @@ def _random(time: RandomTime, lanes: Lanes) -> Values:
 @meaning.register
 def _chance(chance: ChanceBy, lanes: Lanes) -> Values:
     top, t = chance.args
-    return _solution(_problem(top, lanes), lanes.binding({NOW: lanes.of(t)})).probability
+    return _solution(_problem(top, lanes), _at(top, t, lanes)).probability
 
 
 @lru_cache(maxsize=2**13)
@@ -144,7 +149,8 @@ def _slope_after(law: sp.Expr, now: Lanes) -> Values:
 
 @meaning.register
 def _density(density: DensityAt, lanes: Lanes) -> Values:
-    problem, now = _problem(density.args[0], lanes), lanes.binding({NOW: lanes.of(density.args[1])})
+    top, t = density.args
+    problem, now = _problem(top, lanes), _at(top, t, lanes)
     terms = (
         slopes[outcome] * _slope_after(law, now)
         for roots, slopes in zip(problem.variables, _solution(problem, now).slopes, strict=True)
@@ -165,7 +171,7 @@ def _mode(mode: Mode, lanes: Lanes) -> Values:
 def _conditional(chance: ChanceGiven, lanes: Lanes) -> Values:
     """A wait that is longer than t is as good as endless. The law of total probability gives the other case."""
     top, t, symbol, is_over = chance.args
-    problem, now, total = _problem(top, lanes), lanes.binding({NOW: lanes.of(t)}), lanes.arithmetic.total
+    problem, now, total = _problem(top, lanes), _at(top, t, lanes), lanes.arithmetic.total
     wait = problem.times[symbol]
     variable, law, is_limit = problem.variable_of[wait], wait.law, np.array([False])
     roots = problem.variables[variable]
@@ -196,7 +202,7 @@ def _with_chances(problem: _Problem, variable: int, given: Mapping[Outcome, Valu
 @meaning.register
 def _with_event(chance: ChanceWith, lanes: Lanes) -> Values:
     top, t, event, has_happened = chance.args
-    problem, now, form = _problem(top, lanes), lanes.binding({NOW: lanes.of(t)}), event.measure.definition
+    problem, now, form = _problem(top, lanes), _at(top, t, lanes), event.measure.definition
     if isinstance(form, Alternating):
         _, rate, u, repair = form.args
         wait = next(wait for wait in problem.variable_of if event in uses(wait.law))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import reduce
 from math import prod
 
 import numpy as np
 import sympy as sp
 
-from resilspec.compiler.mathematics.evaluator import calculus, regions, sampling, searches
+from resilspec.compiler.mathematics.evaluator import calculus, floods, regions, sampling, searches
 from resilspec.compiler.mathematics.evaluator.arithmetic import Values, is_finite
 from resilspec.compiler.mathematics.evaluator.lanes import Lanes, approximate, free_symbols, meaning
 from resilspec.compiler.mathematics.measure import Use
@@ -86,8 +87,18 @@ def _mean(body: sp.Expr, variables: sp.Tuple, correlations: sp.Tuple, lanes: Lan
     discrete = [variable for variable in kept if len(variable) > 2]
     count = len(kept) - len(discrete)
     is_small = count < 3 and prod(variable[3] for variable in discrete) <= _MOST_COMBINATIONS[count]
-    if not is_small or any(kept[i] in discrete for pair in tied for i in pair[:2]):
-        return sampling.sampled(Expectation(body, sp.Tuple(*kept), sp.Tuple(*tied)), lanes)
+    if is_small := is_small and not any(kept[i] in discrete for pair in tied for i in pair[:2]):
+        with suppress(floods.NeedsDraws):
+            return lanes.of(_written_out(body, kept, tied))
+    with floods.drawing(lanes.evaluator):
+        return sampling.sampled(
+            (sampling.Drawn if is_small else Expectation)(body, sp.Tuple(*kept), sp.Tuple(*tied)), lanes
+        )
+
+
+def _written_out(body: sp.Expr, kept: list[sp.Tuple], tied: list[tuple[int, int, sp.Expr]]) -> sp.Expr:
+    """Returns the mean as sums over the discrete variables of an integral over the others."""
+    discrete = [variable for variable in kept if len(variable) > 2]
     continuous = [variable for variable in kept if variable not in discrete]
     if continuous:
         body = _Integrated(body, sp.Tuple(*continuous), sp.Tuple(*(value for *_, value in tied)))
@@ -95,7 +106,7 @@ def _mean(body: sp.Expr, variables: sp.Tuple, correlations: sp.Tuple, lanes: Lan
         i = own_symbol(f"i of {symbol.name}", integer=True)
         term = chances.measure(i) * Let(body, symbol, values.measure(i))
         body = Sum(Indicator(sp.Gt(chances.measure(i), 0, evaluate=False)) * term, (i, 1, last))
-    return lanes.of(body)
+    return body
 
 
 class _Integrated(Expectation):

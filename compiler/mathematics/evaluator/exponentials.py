@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Context, Decimal
 from functools import lru_cache, partial, reduce
+from itertools import count
 from math import prod
 from typing import cast
 
@@ -16,9 +17,10 @@ import sympy as sp
 
 from resilspec.compiler.mathematics.declared import Declared
 from resilspec.compiler.mathematics.evaluator.arithmetic import FUNCTIONS, Values
-from resilspec.compiler.mathematics.evaluator.lanes import Lanes, Pass, free_symbols
+from resilspec.compiler.mathematics.evaluator.lanes import Lanes, Pass, free_symbols, meaning
 from resilspec.compiler.mathematics.measure import Stage, Use, term_by_term
 from resilspec.compiler.mathematics.operators import Defined, substituted
+from resilspec.compiler.mathematics.times import Cancelling
 
 Factor = tuple[int, Decimal, int]
 """(variable, a, k), for x^k exp(a x)."""
@@ -29,6 +31,7 @@ _RATE_DIGITS = 36
 """Rates are rounded to this once, and then added exactly, so that equal ones are known to be equal."""
 _EXACT = Context(prec=2000)
 _MOST_TERMS = 20_000
+_HAIR = mpmath.mpf(2) ** -70
 
 
 class _NotExponential(Exception):
@@ -49,6 +52,27 @@ def values(form: sp.Basic, lanes: Lanes) -> Values | None:
         if key not in known:
             known[key] = lanes.evaluator.settled(partial(_summed, form, lanes.taken(np.array([lane]))))[0][0]
     return lanes.numbers(*map(known.__getitem__, keys))
+
+
+@meaning.register
+def _cancelling(whole: Cancelling, lanes: Lanes) -> Values:
+    (form,), evaluator = whole.args, lanes.evaluator
+    if isinstance(lanes.arithmetic, Pass):
+        return lanes.of(form)
+    used = [s for s in lanes.values if s in free_symbols(form)]
+    cases, owners = np.unique(np.array([lanes.each(s) for s in used], dtype=float), axis=1, return_inverse=True)
+
+    def nearby(chosen: Values, arithmetic: Pass) -> Values:
+        """Each variable is moved by a hair of its own."""
+        columns, hairs = map(arithmetic.numbers, chosen), (_HAIR * i for i in count(1))
+        moved = {s: np.where(x == 0, hair, x + x * hair) for s, x, hair in zip(used, columns, hairs, strict=False)}
+        return Lanes(evaluator, arithmetic, moved, chosen.shape[1]).of(form)
+
+    # Few cases need many digits, and those lie together.
+    blocks = np.array_split(cases, cases.shape[1] // 16 + 1, axis=1)
+    found = np.concatenate([evaluator.settled(partial(nearby, block))[0] for block in blocks])
+    found[(cases == 0).any(axis=0) & (abs(found) < 1e6 * _HAIR)] = 0
+    return lanes.arithmetic.numbers(found)[owners.ravel()]
 
 
 def _summed(form: sp.Basic, lanes: Lanes, arithmetic: Pass) -> Values:
@@ -158,9 +182,9 @@ class _Expander:
         if isinstance(form, Defined) and not (isinstance(form, Declared) or form.has(sp.Piecewise)):
             return self.terms(form.definition(), variables)
         if isinstance(form, Use) and not form.measure.is_given:
-            for meaning in dict.fromkeys([form.measure.definition, form.measure.best_form(Stage.DERIVED)]):
+            for own in dict.fromkeys([form.measure.definition, form.measure.best_form(Stage.DERIVED)]):
                 try:
-                    return self.terms(substituted(meaning, form.bindings), variables)
+                    return self.terms(substituted(own, form.bindings), variables)
                 except _NotExponential:
                     continue
         raise _NotExponential

@@ -5,21 +5,23 @@ The states are the bits of a whole number, so that it spreads in all of them at 
 
 from __future__ import annotations
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property, lru_cache
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from resilspec.compiler.mathematics.evaluator.arithmetic import Values, whole_numbers
-from resilspec.compiler.mathematics.evaluator.lanes import Lanes, NoAnswer, approximate, meaning
+from resilspec.compiler.mathematics.evaluator.lanes import Evaluator, Lanes, NoAnswer, approximate, meaning
 from resilspec.compiler.mathematics.measure import Use
 from resilspec.compiler.mathematics.networks import Gain, Graph, Joined, OverLinks, RandomNetwork
 
 _MOST_ENUMERATED = 16
-_SAMPLES = 2**15
+_SAMPLES, _FEWEST_SAMPLES = 2**15, 2**7
 _MOST_SIMULATIONS = 16
+"""At full size. More share as many states between them."""
 _STANDARD_ERRORS = 5.5
 _UNSEEN = 16
 """What a sample has not met may be as likely as this many of its states."""
@@ -47,7 +49,7 @@ class _Flood:
         while queue:
             del waiting[node := queue.popleft()]
             for link, other in self._around[node]:
-                if (more := wet[other] | (wet[node] & works[link])) != wet[other]:
+                if works[link] and (more := wet[other] | (wet[node] & works[link])) != wet[other]:
                     wet[other] = more
                     if other not in waiting:
                         waiting[other] = None
@@ -64,8 +66,10 @@ class _Flood:
 
     def _share(self, states: Iterable[int]) -> Values:
         """Returns the share in each state, given the states in which each node counts."""
-        terms = (share * self.bits(held) for share, held in zip(self._shares, states, strict=False) if held)
-        return sum(terms, np.zeros(self.count))
+        alike: dict[int, float] = defaultdict(float)
+        for share, held in zip(self._shares, states, strict=False):
+            alike[held] += share
+        return sum((share * self.bits(held) for held, share in alike.items() if held), np.zeros(self.count))
 
     @cached_property
     def shares(self) -> tuple[Values, Values]:
@@ -128,34 +132,67 @@ class _Cases(NamedTuple):
         return found
 
 
+class NeedsDraws(NoAnswer):
+    """A mean would take a simulation at each of its points. It can be sampled instead, within `drawing`."""
+
+
+@contextmanager
+def drawing(evaluator: Evaluator) -> Iterator[None]:
+    """Within this, a mean over a large network's states is its body in one random state for each lane."""
+    evaluator.kept[drawing] = np.random.default_rng(2)
+    try:
+        yield
+    finally:
+        evaluator.kept.pop(drawing, None)
+
+
+def _arguments(network: Use, lanes: Lanes) -> Values:
+    return np.array([lanes.each(value) for value in network.args[1:]] or [np.zeros(lanes.size)], dtype=float)
+
+
+def _fallible(network: Use) -> int:
+    graph, *_, listed = network.measure.definition.args
+    return int(graph.wiring.pipes + len(listed))
+
+
+def _chances(network: Use, cases: Values, evaluator: Evaluator) -> tuple[Graph, Values, tuple[float, ...]]:
+    """Returns the graph, each link's chance of failure in each column of arguments, and the demands."""
+    (graph, i, demand, pipe, listed), count = network.measure.definition.args, cases.shape[1]
+    inner = Lanes(evaluator, evaluator.floats, dict(zip(network.measure.arguments, cases, strict=False)), count)
+    numbers = np.repeat(np.arange(1.0, graph.wiring.pipes + 1), count)
+    pipes = inner.along(pipe, i, np.tile(np.arange(count), graph.wiring.pipes), numbers)
+    chances = np.vstack([pipes.reshape(-1, count), *map(inner.each, listed)]).clip(0, 1)
+    return graph, chances, tuple(inner.binding({i: np.arange(1.0, graph.wiring.demands + 1)}).each(demand))
+
+
 def _cases(network: Use, lanes: Lanes) -> tuple[_Cases, Values]:
     """Returns the cases, and which of them each lane has."""
-    evaluator, (graph, i, demand, pipe, listed) = lanes.evaluator, network.measure.definition.args
-    arguments = np.array([lanes.each(value) for value in network.args[1:]] or [np.zeros(lanes.size)])
-    wiring = graph.wiring
-    fallible = wiring.pipes + len(listed)
-
-    def chances_and_demands(cases: Values) -> tuple[Values, tuple[float, ...]]:
-        count = cases.shape[1]
-        evaluator.spend(count * (fallible * 200 if fallible > _MOST_ENUMERATED else 2**fallible / 500))
-        inner = Lanes(evaluator, evaluator.floats, dict(zip(network.measure.arguments, cases, strict=False)), count)
-        numbers = np.repeat(np.arange(1.0, wiring.pipes + 1), count)
-        pipes = inner.along(pipe, i, np.tile(np.arange(count), wiring.pipes), numbers)
-        chances = np.vstack([pipes.reshape(-1, count), *map(inner.each, listed)]).clip(0, 1)
-        return chances, tuple(inner.binding({i: np.arange(1.0, wiring.demands + 1)}).each(demand))
-
+    evaluator, arguments, fallible = lanes.evaluator, _arguments(network, lanes), _fallible(network)
     if fallible <= _MOST_ENUMERATED:
         is_alike = (arguments == arguments[:, :1]).all()
-        chances, demands = chances_and_demands(arguments[:, :1] if is_alike else arguments)
+        graph, chances, demands = _chances(network, arguments[:, :1] if is_alike else arguments, evaluator)
+        evaluator.spend(chances.shape[1] * 2**fallible / 500)
         return _Cases([_enumerated(graph, fallible, demands)], chances), np.arange(lanes.size) * (not is_alike)
     distinct, owners = np.unique(arguments, axis=1, return_inverse=True)
-    if distinct.shape[1] > _MOST_SIMULATIONS:
-        raise NoAnswer(f"it needs more than {_MOST_SIMULATIONS} simulations of a large network")
+    size = min(_SAMPLES, _SAMPLES * _MOST_SIMULATIONS // distinct.shape[1])
+    if size < (_FEWEST_SAMPLES if lanes.arithmetic.is_precise else _SAMPLES):
+        raise NeedsDraws("it needs too many simulations of a large network")
     if (key := (network.measure, distinct.tobytes())) not in evaluator.kept:
-        (chances, demands), random = chances_and_demands(distinct), np.random.default_rng(0)
-        drawn = ([_packed(random.random(_SAMPLES) >= chance) for chance in column] for column in chances.T)
-        evaluator.kept[key] = _Cases([_Flood(graph, works, _SAMPLES, demands) for works in drawn])
+        evaluator.spend(distinct.shape[1] * fallible * (5 + size / 160))
+        (graph, chances, demands), random = _chances(network, distinct, evaluator), np.random.default_rng(0)
+        drawn = ([_packed(random.random(size) >= chance) for chance in column] for column in chances.T)
+        evaluator.kept[key] = _Cases([_Flood(graph, works, size, demands) for works in drawn])
     return cast(_Cases, evaluator.kept[key]), owners.ravel()
+
+
+def _in_one_state(mean: OverLinks, lanes: Lanes, random: np.random.Generator) -> Values:
+    network, share, body = mean.args
+    graph, chances, demands = _chances(network, _arguments(network, lanes), lanes.evaluator)
+    lanes.evaluator.spend(chances.size / 200)
+    served, lost = _Flood(
+        graph, list(map(_packed, random.random(chances.shape) >= chances)), lanes.size, demands
+    ).shares
+    return lanes.along(body, share, np.arange(lanes.size), served / (served + lost))
 
 
 @meaning.register
@@ -167,7 +204,6 @@ def _network(network: RandomNetwork, lanes: Lanes) -> Values:
 @meaning.register(Gain)
 @approximate
 def _of_one(asked: Joined | Gain, lanes: Lanes) -> tuple[Values, Values]:
-    lanes = lanes.using(lanes.evaluator.floats)
     (cases, owners), numbers = _cases(asked.args[0], lanes), whole_numbers(lanes.each(asked.args[1]))
     found = np.empty((2, lanes.size))
     for lane, (owner, number) in enumerate(zip(owners, numbers, strict=True)):
@@ -186,8 +222,11 @@ def _of_one(asked: Joined | Gain, lanes: Lanes) -> tuple[Values, Values]:
 @meaning.register(OverLinks)
 @approximate
 def _over_links(mean: OverLinks, lanes: Lanes) -> tuple[Values, Values]:
-    lanes, (network, share, body) = lanes.using(lanes.evaluator.floats), mean.args
-    cases, owners = _cases(network, lanes)
+    (network, share, body), random = mean.args, lanes.evaluator.kept.get(drawing)
+    if isinstance(random, np.random.Generator) and lanes.size > 1 and _fallible(network) > _MOST_ENUMERATED:
+        blocks = np.array_split(np.arange(lanes.size), lanes.size * _fallible(network) // _NUMBERS_A_BLOCK + 1)
+        return np.hstack([_in_one_state(mean, lanes.taken(block), random) for block in blocks]), np.zeros(1)
+    (cases, owners), lanes = _cases(network, lanes), lanes.using(lanes.evaluator.floats)
 
     def at_states(flood: _Flood, chosen: Values) -> Values:
         served, lost = flood.shares

@@ -110,10 +110,10 @@ class Laws:
 
     def _expansion_from(self, top: Time, sign: int, functions: Functions) -> tuple[list[Roots], Expansion]:
         """With the largest parts first, or the smallest. As a rule one of the two keeps the expansion small."""
-        tied = {wait: wait.waits for wait in top.waits}
+        tied: dict[Time, frozenset[Time]] = {}
         for time in top.members:
             if not isinstance(time.form, Wait | Ranked | Negated):
-                group = frozenset().union(*(tied[wait] for wait in time.waits))
+                group = frozenset().union(*(tied.get(wait, [wait]) for wait in time.waits))
                 tied |= dict.fromkeys(group, group)
         groups: dict[frozenset[Time], list[Time]] = defaultdict(list)
         ranks: list[Time] = []
@@ -121,8 +121,9 @@ class Laws:
 
         def visit(time: Time) -> None:
             seen.add(time)
-            if time.waits <= (group := tied[next(iter(time.waits))]) and time.is_monotone:
-                groups[group].append(time)
+            group = tied.get(next(iter(time.waits)), frozenset())
+            if not time.parts or (time.waits <= group and time.is_monotone):
+                groups[group or time.waits].append(time)
                 return
             for part in sorted(time.parts, key=lambda part: sign * len(part.waits)):
                 if part not in seen:

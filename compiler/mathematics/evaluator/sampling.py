@@ -35,6 +35,10 @@ _NEGLECTED = 1000
 _REACH, _TABLE = 37.5, 2**15
 
 
+class Drawn(Expectation):
+    """A mean whose body is itself a costly random draw, so that it is sampled less closely."""
+
+
 @approximate
 def sampled(mean: Expectation, lanes: Lanes) -> tuple[Values, Values]:
     """Returns the mean in each lane, and a bound on its error. That is infinite if the body was 0 everywhere."""
@@ -57,12 +61,13 @@ def _in_lane(mean: Expectation, lane: Lanes) -> tuple[float, float]:
     if not typical.size:
         return 0.0, np.inf
     best: tuple[float, int, Mixture] | None = None
+    aim = 5 * _AIM if isinstance(mean, Drawn) else _AIM
     for count in _PART_COUNTS:
         for mixture, spread in _adapted(count, body, typical, random):
-            points = int(max(min((spread / _AIM) ** 2, _MOST_NUMBERS / (len(typical) + count)), _FEWEST))
+            points = int(max(min((spread / aim) ** 2, _MOST_NUMBERS / (len(typical) + count)), _FEWEST))
             if best is None or spread / points**0.5 < best[0]:
                 best = spread / points**0.5, points // _SHIFTS, mixture
-        if best and best[0] < 2 * _AIM:
+        if best and best[0] < 2 * aim:
             break
     if best is None:
         raise NoAnswer("sampling finds too little of where it is not 0")

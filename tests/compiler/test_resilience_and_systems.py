@@ -183,3 +183,14 @@ def test_sympy_is_not_asked_for_a_power_that_it_would_never_finish():
     assert is_searchable(u * sp.exp(-u / 10**12))
     assert not is_searchable(shape * sp.exp(-u / 10**12))
     assert not is_searchable(2**-u * sp.exp(-u / 10**12))
+
+
+def test_the_audit_integrates_up_to_an_end_that_floats_round_down(audit_of):
+    assert not audit_of("""
+        time_unit: week
+        parameters: {mend: 6 week, left: 0.35}
+        recovery_profiles:
+          plant: {shape: exponential, robustness: left, lag: 9 day, duration: mend}
+        analyses:
+          plan: {kind: resilience, profile: plant, hazard_rate: 0.8 /yr, failure_probability: 0.6, horizon: 52}
+    """).failures

@@ -42,7 +42,8 @@ class Places(NamedTuple):
 
     def joined(self, other: Places) -> Places:
         owners, at = np.concatenate([self.owners, other.owners]), np.concatenate([self.at, other.at])
-        order = np.lexsort((at.astype(float), owners))
+        rough = at.astype(float)  # Places that floats cannot tell apart go by what rounding leaves of them.
+        order = np.lexsort(((at - rough).astype(float), rough, owners))
         owners, at = owners[order], at[order]
         is_new = np.append(True, (owners[1:] != owners[:-1]) | (at[1:] != at[:-1]))[: owners.size]
         return Places(owners[is_new], at[is_new])

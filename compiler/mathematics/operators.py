@@ -254,6 +254,10 @@ class Largest(Over):
     notation = r"\max_{%(span)s}\left(%(body)s\right)"
 
 
+class Supremum(Largest):
+    """Supremum(body, range, (near, start)): the same, searched for with those directly inside it from a candidate."""
+
+
 class Smallest(Over):
     """Smallest(body, range, near): the greatest lower bound of the body, where it is defined."""
 

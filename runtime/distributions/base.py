@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import ClassVar
 
 import numpy as np
 
-from resilspec.runtime.distributions.likelihood import axes_of_peak, climbed, slope_of
 from resilspec.runtime.kernels import Floats, Indices, Number
+from resilspec.runtime.numerics.peaks import Peak, peak
 from resilspec.runtime.numerics.roots import narrowed
 from resilspec.runtime.special import normal_cdf
 
@@ -19,6 +19,8 @@ Summary = tuple[Number, Number, Number]
 
 _STEP = 0.375
 _SCORES = _STEP * np.arange(-100, 101)
+_LONG_RECORD = 1000
+"""The likelihood of so many values is taken to have one peak."""
 
 
 class Unfit(Exception):
@@ -115,6 +117,8 @@ class Continuous(Distribution):
     """Whether its moments and L-moments are those of the base-10 logarithm."""
     is_truncated: ClassVar[bool] = False
     """Whether it is fitted only to the values above its first parameter."""
+    positive: ClassVar[tuple[int, ...]] = (1,)
+    """The positions of the parameters that are above 0. A search moves their logarithms."""
 
     @classmethod
     @abstractmethod
@@ -177,53 +181,65 @@ class Continuous(Distribution):
         shape = narrowed(gap, ends, np.array([gap(each, end) for end in ends]), is_costly=True).mean(axis=0)
         return cls.matching(sample, summary, np.where(np.abs(gap(each, shape)) < 1e-8, shape, np.nan), fixed)
 
-    @property
-    def sizes(self) -> Floats:
-        """For each parameter, a change that matters, or 0 if it is never fitted. The two methods below need it."""
-        raise NotImplementedError
-
-    def has_peak(self, is_regular: bool = False) -> bool:
+    def has_peak(self, is_regular: bool = False) -> Number:
         """Whether the likelihood is bounded near these parameters; or whether its curvature gives their errors."""
         return True
 
     @classmethod
+    def moved(cls, parameters: Sequence[float], steps: Floats) -> Floats:
+        """Returns a column of parameters for each column of steps from these."""
+        rows = enumerate(zip(parameters, steps, strict=True))
+        return np.array([p * np.exp(step) if i in cls.positive else p + step for i, (p, step) in rows])
+
+    @classmethod
+    def rates(cls, parameters: Sequence[float]) -> Floats:
+        """Returns the change in each parameter for a unit of a small step."""
+        return np.array([p if i in cls.positive else 1.0 for i, p in enumerate(parameters)])
+
+    @classmethod
+    def log_likelihoods(cls, columns: Floats, x: Floats) -> Floats:
+        """Returns one for each column of parameters, or minus infinity where the likelihood is not bounded."""
+        blocks = np.array_split(columns, min(1 + columns.shape[1] * x.size // 2**16, columns.shape[1]), axis=1)
+        found = np.concatenate([cls(*block[..., None]).log_pdf(x).sum(axis=1) for block in blocks])
+        return np.where(cls(*columns).has_peak(), found, -np.inf)
+
+    @classmethod
     def by_likelihood(cls, x: Floats, *fixed: float) -> tuple[float, ...]:
         """The parameters of greatest likelihood, climbed to from several shapes. Raises `Unfit` if there are none."""
-        assert cls.shapes is not None
-        sample, peaks = sample_l_moments(x[None]), []
-        starts = [cls.by_summary(sample, cls.l_moments, fixed)]
-        for start in starts + [cls.matching(sample, cls.l_moments, shape, fixed) for shape in (0.0, 0.4, -0.4)]:
-            origin = np.concatenate(np.broadcast_arrays(*start))
-            height, axes = cls(*origin)._height(x)
-            peak = (
-                climbed(height, slope_of(height), np.zeros(len(axes)))
-                if np.isfinite(height(np.zeros(len(axes))))
-                else None
-            )
-            peaks += [] if peak is None else [(height(peak), tuple(origin + peak @ axes))]
+        sample, peaks = sample_l_moments(x[None]), list[tuple[float, ...]]()
+        starts = [cls.matching(sample, cls.l_moments, shape, fixed) for shape in (0.0, 0.4, -0.4, 0.9, -0.8)]
+        for start in [cls.by_summary(sample, cls.l_moments, fixed), *starts]:
+            if not (peaks and x.size > _LONG_RECORD) and (found := cls(*np.hstack(start))._peak(x)):
+                peaks.append(tuple(found.at))
         if not peaks:
-            raise Unfit("the likelihood has no peak; try 'method: l_moments', or a longer record")
-        return max(peaks)[1]
+            advice = "try 'method: l_moments', or a longer record"
+            raise Unfit(f"the fit does not converge, since the likelihood has no peak; {advice}")
+        return peaks[cls.log_likelihoods(np.transpose(peaks), x).argmax()]
 
     def error_axes(self, x: Floats) -> Floats | None:
         """Rows of independent changes to parameters fitted to x, each of one sd by the observed information.
 
         None if the likelihood has no smooth peak.
         """
-        if not self.has_peak(is_regular=True):
+        found = self._peak(x) if self.has_peak(is_regular=True) else None
+        return found.axes if found else None
+
+    def step_sizes(self, parameters: Sequence[float]) -> Sequence[float]:
+        """Returns a step that matters for a location, a scale and a shape. It is 0 for what is never fitted."""
+        return parameters[1] * (not self.is_truncated), 1.0, 1.0
+
+    def _peak(self, x: Floats) -> Peak | None:
+        """The peak of the likelihood that is reached from these parameters, and its axes, in the parameters."""
+        origin = list(vars(self).values())
+        units = np.diag(self.step_sizes(origin))[np.flatnonzero(self.step_sizes(origin))]
+
+        def height(steps: Floats) -> Floats:
+            return self.log_likelihoods(self.moved(origin, units.T @ steps), x)
+
+        if not (found := peak(height, Peak(np.zeros(len(units)), np.eye(len(units)) / np.sqrt(x.size)))):
             return None
-        height, axes = self._height(x)
-        return axes_of_peak(lambda p: height(p) * x.size, np.zeros(len(axes)), x.size) @ axes
-
-    def _height(self, x: Floats) -> tuple[Callable[[Floats], float], Floats]:
-        """The mean log-likelihood as a function of steps from these parameters, and the change that each step makes."""
-        origin, axes = np.array(list(vars(self).values())), np.diag(self.sizes)[self.sizes != 0]
-
-        def height(steps: Floats) -> float:
-            law = type(self)(*(origin + steps @ axes))
-            return float(np.mean(law.log_pdf(x))) if law.has_peak() else -np.inf
-
-        return height, axes
+        parameters = self.moved(origin, found.at @ units)
+        return Peak(parameters, found.axes @ units * self.rates(list(parameters)))
 
 
 def sample_moments(x: Floats) -> Summary:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from resilspec.runtime.distributions.base import Continuous, Summary, Unfit, scipy_special
+from resilspec.runtime.distributions.gamma import Gamma
 from resilspec.runtime.kernels import Floats, Number
 
 
@@ -20,6 +21,7 @@ class Beta(Continuous):
 
     name = "beta"
     has_location, shapes = False, (-10.0, 14.0)
+    positive = (0, 1)
 
     def _shares(self, x: Number) -> tuple[Number, Number]:
         x, width = np.clip(x, self.low, self.high), self.high - self.low
@@ -36,9 +38,10 @@ class Beta(Continuous):
         return np.exp(self.log_pdf(x))
 
     def log_pdf(self, x: Number) -> Number:
-        (gone, left), special = self._shares(x), scipy_special()
-        shape = special.xlogy(self.alpha - 1, gone) + special.xlogy(self.beta - 1, left)
-        found = shape - special.betaln(self.alpha, self.beta) - np.log(self.high - self.low)
+        """As a ratio of gamma densities, which keeps its digits where both shapes are large."""
+        (gone, left), both = self._shares(x), self.alpha + self.beta
+        found = Gamma(self.alpha, 1 / both).log_pdf(gone) + Gamma(self.beta, 1 / both).log_pdf(left)
+        found = found - Gamma(both, 1 / both).log_pdf(1.0) - np.log(self.high - self.low)
         return np.where((self.low <= x) & (x <= self.high), found, -np.inf)
 
     def inverse(self, below: Number, above: Number) -> Number:
@@ -80,6 +83,5 @@ class Beta(Continuous):
             span = f"they run from {x[0]:g} to {x[-1]:g}"
             raise Unfit(f"every value must lie between 'min' and 'max', {fixed[0]:g} and {fixed[1]:g}, but {span}")
 
-    @property
-    def sizes(self) -> Floats:
-        return np.array([self.alpha, self.beta, 0.0, 0.0])
+    def step_sizes(self, parameters: Sequence[float]) -> Sequence[float]:
+        return 1.0, 1.0, 0.0, 0.0

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from resilspec.runtime.distributions.base import Continuous, Summary
-from resilspec.runtime.kernels import Floats, Number
+from resilspec.runtime.kernels import Floats, Indices, Number
+from resilspec.runtime.numerics.roots import narrowed
+
+_RANKING_TURNS, _MOST_TURNS = 3, 100
 
 
 @dataclass(frozen=True)
@@ -107,16 +111,16 @@ class Triangular(Continuous):
         """The mode is one of the values. From many in turn: the best ends for it, then the best mode for those."""
         z = (x - x[0]) / (x[-1] - x[0])
         waiting = set(z[np.linspace(0, z.size - 1, int(np.clip(200_000 // z.size, 8, 200))).astype(int)])
-        found: dict[float, tuple[float, float, float]] = {}
+        found: dict[float, float] = {}
         while waiting:
-            mode = waiting.pop()
-            below, above = _overhangs(z, mode)
-            heights = _sums_of_side(z + below) + _sums_of_side((1 - z + above)[::-1])[::-1]
-            heights -= z.size * np.log(1 + below + above)
-            found[mode] = (heights[np.searchsorted(z, mode)], below, above)
-            waiting |= {z[np.argmax(heights)]} - found.keys()
+            modes = np.array(sorted(waiting))
+            for mode, below, above in zip(modes, *_overhangs(z, modes, _RANKING_TURNS), strict=True):
+                heights = _sums_of_side(z + below) + _sums_of_side((1 - z + above)[::-1])[::-1]
+                found[mode] = heights[np.searchsorted(z, mode)] - z.size * np.log(1 + below + above)
+                waiting.add(z[np.argmax(heights)])
+            waiting -= found.keys()
         mode = max(found, key=found.__getitem__)
-        _, below, above = found[mode]
+        below, above = _overhangs(z, np.array([mode]), _MOST_TURNS)[:, 0]
         return x[0] - below * (x[-1] - x[0]), x[np.searchsorted(z, mode)], x[-1] + above * (x[-1] - x[0])
 
     def error_axes(self, x: Floats) -> None:
@@ -130,17 +134,23 @@ def _sums_of_side(distances: Floats) -> Floats:
     return sums
 
 
-def _overhangs(z: Floats, mode: float) -> tuple[float, float]:
-    """How far the best ends lie beyond 0 and 1, for this mode. Newton's method in their logarithms."""
-    sides = (z[z < mode], mode), (1 - z[z > mode], 1 - mode)
-    gaps = [1 / z.size if distances.size else 0.0 for distances, _ in sides]
-    for _ in range(200):
-        before = list(gaps)
-        for index, (distances, peak) in enumerate(sides):
-            if gap := gaps[index]:
-                pulls = (peak - distances) / (distances + gap) / (peak + gap)
-                steepness = gap * (np.average(1 / (distances + gap), weights=pulls) + 1 / (peak + gap))
-                gaps[index] *= np.clip((pulls.sum() * (1 + sum(gaps)) / z.size) ** (1 / steepness), 0.1, 10)
-        if np.allclose(gaps, before, rtol=1e-13, atol=0):
+def _overhangs(z: Floats, modes: Floats, turns: int) -> Floats:
+    """For each mode, how far the best ends lie beyond 0 and 1. Each in turn is put where the likelihood is level."""
+    gaps = np.zeros((2, modes.size))
+
+    def slope(side: int, own: Indices, which: Indices, log_gap: Floats) -> Floats:
+        distances, peaks, gap = np.abs(side - z), np.abs(side - modes[own[which]]), np.exp(log_gap)
+        pull = (np.maximum(peaks[:, None] - distances, 0) / (distances + gap[:, None])).sum(axis=1) / (peaks + gap)
+        return np.asarray(np.log(pull * (1 + gap + gaps[1 - side, own[which]]) / z.size))
+
+    for _ in range(turns):
+        before = gaps.copy()
+        for side in (0, 1):
+            own = np.flatnonzero(modes != side)
+            function, ends = partial(slope, side, own), np.outer([-np.log(2 * z.size), 3.0], np.ones(own.size))
+            ends[0] += np.log(np.abs(side - modes[own]) / 2)
+            values = np.array([function(np.arange(own.size), end) for end in ends])
+            gaps[side, own] = np.exp(narrowed(function, ends, values, 1e-14, is_costly=True).mean(axis=0))
+        if np.allclose(gaps, before, rtol=1e-12, atol=0):
             break
-    return gaps[0], gaps[1]
+    return gaps

@@ -8,8 +8,6 @@ from typing import ClassVar
 import numpy as np
 
 from resilspec.runtime.distributions.base import Continuous, Unfit, log_ratios, scipy_special
-from resilspec.runtime.distributions.likelihood import axes_of_peak, climbed
-from resilspec.runtime.distributions.normal import Normal
 from resilspec.runtime.kernels import Floats, Number
 from resilspec.runtime.numerics.roots import positive_root
 
@@ -36,6 +34,7 @@ class Weibull(Continuous):
     name = "weibull"
     has_location = False
     shapes: ClassVar[tuple[float, float] | None] = (-2.5, 16.0)
+    positive = (0, 1)
 
     def tails(self, x: Number) -> tuple[Number, Number]:
         hazard = (np.maximum(x, 0.0) / self.scale) ** self.shape
@@ -145,44 +144,9 @@ class Gev(Continuous):
     def placed(cls, shift: Number, stretch: Number, shape: Number) -> tuple[Number, ...]:
         return shift, stretch, shape
 
-    @classmethod
-    def by_likelihood(cls, x: Floats, *fixed: float) -> tuple[float, ...]:
-        """The likelihood grows without bound below xi = -1 and at very large xi, so this is its top peak between."""
-        quartiles = np.quantile(x, [0.25, 0.5, 0.75])
-        centre, spread = quartiles[1], quartiles[2] - quartiles[0] or Normal.by_likelihood(x)[1]
-        z = (x - centre) / spread
-
-        def height(p: Floats) -> float:
-            return float(np.mean(Gev(p[0], np.exp(p[1]), p[2]).log_pdf(z))) if p[2] > -1 else -np.inf
-
-        starts = []
-        for xi in (0.0, 0.3, -0.3, 1.0, -0.7):
-            location, scale = Gumbel.by_likelihood(z) if xi == 0 else (-0.25, 0.6)
-            starts.append(np.array([location, np.log(max(scale, 1.2 * np.max(xi * (location - z)))), xi]))
-        peaks = [peak for start in starts if (peak := climbed(height, lambda p: _gev_slope(p, z), start)) is not None]
-        if not peaks:
-            raise Unfit("the fit does not converge, since the likelihood has no peak; try gumbel, or a longer record")
-        location, log_scale, xi = max(peaks, key=height)
-        return centre + spread * location, spread * np.exp(log_scale), xi
-
-    def error_axes(self, x: Floats) -> Floats | None:
-        if self.xi <= -0.5:
-            return None
-        z = (x - self.location) / self.scale
-        axes = axes_of_peak(lambda p: float(np.sum(Gev(*p).log_pdf(z))), np.array([0.0, 1.0, self.xi]), x.size)
-        return np.asarray(axes * [self.scale, self.scale, 1.0])
-
-
-def _gev_slope(p: Floats, x: Floats) -> Floats:
-    """The gradient of the mean log-likelihood in location, the logarithm of scale, and xi."""
-    scale, xi = np.exp(p[1]), p[2]
-    z = (x - p[0]) / scale
-    w = xi * z
-    y = np.log1p(w) / xi if xi else z
-    series = -1 / 2 + w * (2 / 3 + w * (-3 / 4 + w * (4 / 5 - w * 5 / 6)))
-    y_by_xi = z**2 * np.where(np.abs(w) < 1e-3, series, (w / (1 + w) - np.log1p(w)) / w**2)
-    by_y = np.exp(-y) - 1 - xi
-    return np.array([np.mean(-by_y / (1 + w)) / scale, np.mean(-by_y * z / (1 + w)) - 1, np.mean(by_y * y_by_xi - y)])
+    def has_peak(self, is_regular: bool = False) -> Number:
+        """The likelihood also grows without bound at a very large xi, so a fit is its top peak before that."""
+        return self.xi > (-0.5 if is_regular else -1)
 
 
 class Gumbel(Gev):

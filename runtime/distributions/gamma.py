@@ -67,6 +67,7 @@ class Gamma(Continuous):
 
     name = "gamma"
     has_location, shapes = False, (-8.0, 32.0)
+    positive = (0, 1)
 
     def tails(self, x: Number) -> tuple[Number, Number]:
         z = np.maximum(x, 0.0) / self.scale

@@ -8,7 +8,7 @@ import numpy as np
 
 from resilspec.runtime.distributions.base import Continuous
 from resilspec.runtime.distributions.extremes import bent, minus_log, straightened
-from resilspec.runtime.kernels import Floats, Number
+from resilspec.runtime.kernels import Number
 
 
 @dataclass(frozen=True)
@@ -45,12 +45,8 @@ class Gpd(Continuous):
     def placed(cls, shift: Number, stretch: Number, shape: Number) -> tuple[Number, ...]:
         return shift, stretch, shape
 
-    @property
-    def sizes(self) -> Floats:
-        return np.array([0.0, self.scale, 1.0])
-
-    def has_peak(self, is_regular: bool = False) -> bool:
-        return bool(self.xi > (-0.5 if is_regular else -1))
+    def has_peak(self, is_regular: bool = False) -> Number:
+        return self.xi > (-0.5 if is_regular else -1)
 
 
 @dataclass(frozen=True)
@@ -88,9 +84,5 @@ class Glo(Continuous):
     def placed(cls, shift: Number, stretch: Number, shape: Number) -> tuple[Number, ...]:
         return shift, stretch, shape
 
-    @property
-    def sizes(self) -> Floats:
-        return np.array([self.scale, self.scale, 1.0])
-
-    def has_peak(self, is_regular: bool = False) -> bool:
-        return bool(abs(self.xi) < (0.5 if is_regular else 1))
+    def has_peak(self, is_regular: bool = False) -> Number:
+        return abs(self.xi) < (0.5 if is_regular else 1)

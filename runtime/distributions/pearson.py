@@ -88,12 +88,8 @@ class Pearson3(Continuous):
         found = -edge, second, 2 * (half * second - edge) - z * z * edge
         return tuple(np.where(chance > 0, moment, z**power) for power, moment in enumerate(found, 1))
 
-    @property
-    def sizes(self) -> Floats:
-        return np.array([self.sd, self.sd, 1.0])
-
-    def has_peak(self, is_regular: bool = False) -> bool:
-        return bool(self.skew**2 < (2 if is_regular else 4))
+    def has_peak(self, is_regular: bool = False) -> Number:
+        return self.skew**2 < (2 if is_regular else 4)
 
 
 class LogPearson3(Pearson3):
@@ -120,6 +116,3 @@ class LogPearson3(Pearson3):
     @classmethod
     def by_likelihood(cls, x: Floats, *fixed: float) -> tuple[float, ...]:
         return Pearson3.by_likelihood(np.log10(x))
-
-    def error_axes(self, x: Floats) -> Floats | None:
-        return Pearson3(self.mean, self.sd, self.skew).error_axes(np.log10(x))

@@ -104,7 +104,7 @@ class Fit:
     def distribution(self) -> Continuous:
         return self.method.kind(*map(np.float64, self.parameters))
 
-    @property
+    @cached_property
     def log_likelihood(self) -> float:
         return float(np.sum(self.distribution.log_pdf(self.values)))
 

@@ -8,8 +8,10 @@ import numpy as np
 
 from resilspec.runtime.distributions import score_of
 from resilspec.runtime.errors import Place
-from resilspec.runtime.kernels import Floats, kernel
-from resilspec.runtime.probability.fitting import Fit
+from resilspec.runtime.kernels import Floats, Indices, kernel
+from resilspec.runtime.numerics.peaks import Peak, peak
+from resilspec.runtime.numerics.roots import narrowed
+from resilspec.runtime.probability.fitting import Fit, level_sd
 from resilspec.runtime.session import generator, warn
 
 RESAMPLES, FEWEST_RESAMPLES = 1999, 199
@@ -17,8 +19,9 @@ MOST_DRAWS = 4_000_000
 """A long record gets fewer resamples, and none if even the fewest would take more than this."""
 _LEAST_FITTED = 0.9
 _STREAM = 1990
-_FARTHEST = 200.0
-"""Standard errors from the fit, beyond which a bound is taken not to exist."""
+_TETHER = 0.5
+"""The width of the pull toward a trial level, in the stretched standard errors of `_Profile`."""
+_FARTHEST, _LEAST_STRIDE = 40.0, 0.05
 
 
 @dataclass(frozen=True)
@@ -29,45 +32,74 @@ class Bound:
 
 
 @kernel
-def profile_bound(fit: Fit, below: float, above: float, confidence: float, side: float) -> Bound:
+def profile_bound(place: Place | None, fit: Fit, below: float, above: float, confidence: float, side: float) -> Bound:
     """Returns the lowest (side -1) or the highest level among the parameters that a likelihood ratio does not reject.
 
-    Their region is searched by direction from the fit. Its edge in each is a root.
+    Where there is none it is NaN, with a warning if there is a place for one.
     """
-    from scipy.optimize import brentq, minimize
+    reach, is_regular = float(score_of((1 + confidence) / 2, (1 - confidence) / 2)), np.isfinite(fit.axes).all()
+    if is_regular and min(below, above) > 0 and (found := _Profile(fit, below, above, side).bound(reach)):
+        return found
+    if place and not is_regular:
+        cause = "the fitted shape is so extreme that the likelihood gives no sampling errors and no confidence bounds"
+        warn(place, f"{cause}; 'method: l_moments' gives bounds")
+    elif place and min(below, above) > 0:
+        cause = f"the record sets no {'lower' if side < 0 else 'upper'} confidence bound on a return level"
+        warn(place, f"{cause}: it does not rule out shapes at which the likelihood has no peak")
+    return Bound(np.nan, (np.nan,) * len(fit.parameters))
 
-    missing, peak, kind = Bound(np.nan, (np.nan,) * len(fit.parameters)), fit.log_likelihood, fit.method.kind
-    slopes = side * fit.slopes(lambda law: law.inverse(below, above))
-    if not (np.isfinite(slopes).all() and min(below, above) > 0):
-        return missing
-    reach, spread = float(score_of((1 + confidence) / 2, (1 - confidence) / 2)), np.hypot.reduce(slopes, initial=0)
-    ahead, *across = np.linalg.svd(slopes[None])[2]
-    ahead = ahead * np.sign(ahead @ slopes)
 
-    def excess(parameters: Floats) -> float:
-        law = kind(*parameters)
-        fall = peak - np.sum(law.log_pdf(fit.values)) if law.has_peak() else np.inf
-        return float(np.sqrt(2 * np.clip(np.nan_to_num(fall, nan=np.inf), 0, 2 * reach**2)) - reach)
+class _Profile:
+    """The path of the parameters that have the greatest likelihood for their level, outward from the fit.
 
-    def edge(turn: Floats) -> Floats:
-        direction = ahead + turn @ np.reshape(across, (turn.size, ahead.size))
-        step, far = direction / np.linalg.norm(direction) @ fit.axes, 1.3 * reach
-        while excess(fit.parameters + far * step) < 0 and far < _FARTHEST:
-            far *= 2
-        radius = far if far >= _FARTHEST else brentq(lambda r: excess(fit.parameters + r * step), 0, far, xtol=1e-13)
-        return np.asarray(fit.parameters + radius * step)
+    The likelihood is pulled toward a target level, and its peak is then on that path. Targets are the asinh of
+    standard errors from the fit, since a heavy tail's upper bound may be thousands of those away.
+    """
 
-    def depth(turn: Floats) -> float:
-        return float(-side * (kind(*edge(turn)).inverse(below, above) - level) / spread)
+    def __init__(self, fit: Fit, below: float, above: float, side: float) -> None:
+        self._fit, self._kind, self._tails = fit, fit.method.kind, (below, above)
+        self._units = fit.axes / self._kind.rates(fit.parameters) * np.sqrt(fit.count)
+        self._level, self._error = fit.distribution.inverse(below, above), side * level_sd(fit, below, above)
+        self._path = {0.0: Peak(np.zeros(len(fit.axes)), np.eye(len(fit.axes)) / np.sqrt(fit.count))}
 
-    level, turn = fit.distribution.inverse(below, above), np.zeros(len(across))
-    if turn.size:
-        simplex = np.vstack([turn, np.eye(turn.size) / np.sqrt(fit.count)])
-        options = {"xatol": 3e-5, "fatol": np.inf, "initial_simplex": simplex, "maxfev": 600}
-        turn = minimize(depth, turn, method="Nelder-Mead", options=options).x
-    best = edge(turn)
-    # Otherwise the search ended at the edge of the parameters' range, or never reached one.
-    return Bound(float(kind(*best).inverse(below, above)), tuple(best)) if abs(excess(best)) < 1e-7 else missing
+    def _parameters(self, steps: Floats) -> Floats:
+        return self._kind.moved(self._fit.parameters, self._units.T @ steps)
+
+    def _distance(self, target: float) -> float:
+        """The root of twice the fall in log-likelihood at that place on the path. NaN if the path ends before it."""
+
+        def height(steps: Floats) -> Floats:
+            parameters = self._parameters(steps)
+            reached = np.arcsinh((self._kind(*parameters).inverse(*self._tails) - self._level) / self._error)
+            pull: Floats = ((reached - target) / _TETHER) ** 2 / 2
+            return self._kind.log_likelihoods(parameters, self._fit.values) - pull
+
+        if not (found := peak(height, self._path[min(self._path, key=lambda seen: abs(seen - target))], 1e-5)):
+            return np.nan
+        self._path[target] = found
+        height_there = self._kind.log_likelihoods(self._parameters(found.at[:, None]), self._fit.values)[0]
+        return float(np.sqrt(2 * max(self._fit.log_likelihood - height_there, 0)))
+
+    def bound(self, reach: float) -> Bound | None:
+        """Returns the first place on the path at that distance, if there is one."""
+        start, at_start, stride = 0.0, 0.0, reach
+        while not (at_end := self._distance(start + stride)) >= reach:
+            if np.isnan(at_end):
+                stride /= 3
+            else:
+                start, at_start, stride = start + stride, at_end, 1.5 * stride
+            if stride < _LEAST_STRIDE * min(reach, 1) or start > _FARTHEST:
+                return None
+
+        def excess(_: Indices, targets: Floats) -> Floats:
+            return np.array([self._distance(target) - reach for target in targets])
+
+        ends, values = np.c_[[start, start + stride]], np.c_[[at_start, at_end]] - reach
+        target = narrowed(excess, ends, values, 1e-10, is_costly=True)[0, 0]
+        if not abs(self._distance(target) - reach) < 1e-5:
+            return None
+        parameters = self._parameters(self._path[target].at)
+        return Bound(float(self._kind(*parameters).inverse(*self._tails)), tuple(parameters))
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,17 +77,23 @@ def _integrated(lines: Lines, block: Indices, size: int) -> Floats:
 
 def _sampled(lines: Lines, block: Indices, size: int) -> Floats:
     """Half of the first scores are drawn wider, which finds rare hazards, and are weighted for it."""
-    function, totals, random = lines.on(block[:, None]), np.zeros((3, block.size)), generator(_STREAM)
+    function, totals, random = lines.on(block[:, None]), np.zeros((4, block.size)), generator(_STREAM)
+    total_weight, total_square, centre = 0.0, 0.0, None
     for _ in range(SAMPLES // _BATCH):
         scores = random.standard_normal((size, _BATCH))
         scores[0, ::2] *= _WIDE
         weights = 2 / (1 + np.exp(scores[0] ** 2 * (1 - _WIDE**-2) / 2) / _WIDE)
         # What the lines' own constants take no part in is worked out once for them all.
         values = np.broadcast_to(function.function(*scores, *function.constants), (block.size, _BATCH))
-        weighted = np.where(is_known := np.isfinite(values), values, 0.0) * weights
-        totals += weighted.sum(axis=1), (weighted**2).sum(axis=1), (~is_known * weights).sum(axis=1)
-    value, square, undefined = totals / SAMPLES
-    return np.array([value, 0 * value, np.sqrt(np.maximum(square - value**2, 0.0) / SAMPLES), undefined])
+        values, is_lacking = np.where(is_known := np.isfinite(values), values, 0.0), ~is_known
+        centre = np.median(values[:, 1:128:2], axis=1) if centre is None else centre
+        offsets = values - centre[:, None]
+        totals += offsets @ weights, offsets @ weights**2, offsets**2 @ weights**2, is_lacking @ weights
+        total_weight, total_square = total_weight + weights.sum(), total_square + weights @ weights
+    # Dividing by the weights' own total keeps a constant in the function out of the error.
+    shift = totals[0] / total_weight
+    spread = np.sqrt(np.maximum(totals[2] - 2 * shift * totals[1] + shift**2 * total_square, 0.0)) / total_weight
+    return np.array([centre + shift, 0 * shift, spread, totals[3] / total_weight])
 
 
 def _size(lines: Lines, size: int) -> float:

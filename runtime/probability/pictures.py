@@ -118,7 +118,7 @@ def return_levels(
 def _bound(place: Place, fit: Fit, tails: Floats, confidence: float, side: float) -> Floats:
     below, above = tails
     if fit.method.name == "likelihood":
-        return np.asarray(intervals.profile_bound(fit, below, above, confidence, side).level)
+        return np.asarray(intervals.profile_bound(None, fit, below, above, confidence, side).level)
     return np.asarray(
         intervals.resampled_level(intervals.resamples(place, fit), below, above, (1 + side * confidence) / 2)
     )

@@ -81,7 +81,7 @@ def test_a_bound_is_where_the_profile_likelihood_has_fallen(count, seed):
 
     for side in (-1.0, 1.0):
         with session():
-            bound = intervals.profile_bound(found, 0.99, 0.01, 0.9, side)
+            bound = intervals.profile_bound(None, found, 0.99, 0.01, 0.9, side)
         starts = [(np.log(p[1]), p[2]) for p in (found.parameters, bound.parameters)]
         best = min(optimize.minimize(depth, start, (bound.level,), "Nelder-Mead", tol=1e-9).fun for start in starts)
         assert 2 * (found.log_likelihood + best) == pytest.approx(stats.chi2.ppf(0.9, 1), rel=1e-6)

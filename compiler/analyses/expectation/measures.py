@@ -37,7 +37,9 @@ def derive(scope: Scope, name: Text, entry: Expectation) -> Derivation:
     outputs = [Output("mean", mean(), answer=Answer("Mean")), Output("sd", sd(), answer=Answer("Standard deviation"))]
     variables = list(averages.symbols)
     if axis:
-        averages.typical[_LEVEL] = (evaluated(mean()) * sp.Rational(71, 97),) * 2
+        averages.typical[_LEVEL] = (
+            evaluated(mean()) * (1 - sp.Rational(1, 970_000)),
+        ) * 2  # Not the mean, which may be an atom.
         level = _percentile(averages, quantity, axis.symbol, sd())
         outputs.append(Output("percentile", level, axis, answer=Answer("Percentile", "at", "all")))
         variables += [Variable(axis.symbol, "the percentile asked for"), Variable(_LEVEL, "a level", unit)]

@@ -22,13 +22,10 @@ Tails = tuple[sp.Expr, sp.Expr]
 def bounds(fit: Fit, level: Measure, tails: Tails, confidence: Use, at: Place) -> Iterator[tuple[str, Use]]:
     """Yields each bound's name and measure. `level` takes the period and then the fitted parameters."""
     period = level.arguments[0]
-    found = (
-        _by_profile(fit, level, tails, confidence)
-        if fit.has_errors
-        else _by_bootstrap(fit, level, tails, confidence, at)
-    )
+    found = (_by_profile if fit.has_errors else _by_bootstrap)(fit, level, tails, confidence, at)
     for name, (definition, value, remark, further) in zip(_SIDES, found, strict=True):
         meaning = f"{'lower' if name == 'low' else 'upper'} confidence bound on the return level"
+        definition = sp.Piecewise((definition, sp.And(*(sp.Gt(tail, 0, evaluate=False) for tail in tails))))
         bound = Measure(f"x_{name}", meaning, definition, (period,), fit.unit, "confidence bounds", remark)
         bound.tolerance, bound.further = 1e-9, further
         yield f"return_level_{name}", bound.computed("By the runtime's search.", value)()
@@ -38,7 +35,7 @@ _Bound = tuple[sp.Expr, sp.Expr, str, tuple[Use, ...]]
 """Its definition, its call, a remark, and the measures that go with it."""
 
 
-def _by_profile(fit: Fit, level: Measure, tails: Tails, confidence: Use) -> Iterator[_Bound]:
+def _by_profile(fit: Fit, level: Measure, tails: Tails, confidence: Use, at: Place) -> Iterator[_Bound]:
     meaning = "fall in log-likelihood at which parameters are rejected: half a quantile of chi-squared"
     fall = Measure("d", meaning, sp.erfinv(confidence) ** 2, title="confidence bounds", source="Coles (2001), 2.6.6")
     remark = (
@@ -47,7 +44,7 @@ def _by_profile(fit: Fit, level: Measure, tails: Tails, confidence: Use) -> Iter
     )
     margin, period = fit.log_likelihood() - fit.highest + fall(), level.arguments[:1]
     for name, side in _SIDES.items():
-        found = call(intervals.profile_bound, fit.node, *tails, confidence, sp.Integer(side))
+        found = call(intervals.profile_bound, at, fit.node, *tails, confidence, sp.Integer(side))
         starts = (
             Measure(
                 f"{key.letter}_{name}",
@@ -83,12 +80,7 @@ def _by_bootstrap(fit: Fit, level: Measure, tails: Tails, confidence: Use, at: P
         value = call(intervals.resampled_level, drawn, *tails, share)
         start = Measure(f"x_{name},0", f"the runtime's {name} bound", value, (period,), is_given=True)()
         onset = Onset(sp.Ge(reached, share * count, evaluate=False), (x, -sp.oo, sp.oo), start)
-        yield (
-            sp.Piecewise((onset, sp.And(*(sp.Gt(part, 0, evaluate=False) for part in (count, *tails))))),
-            value,
-            remark,
-            first,
-        )
+        yield sp.Piecewise((onset, sp.Gt(count, 0, evaluate=False))), value, remark, first
 
 
 def _first_resample(fit: Fit, drawn: sp.Expr, parameters: list[Use]) -> tuple[Use, ...]:

@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import sympy as sp
 
 from resilspec.compiler.analyses.random_variables import Joint
 from resilspec.compiler.analyses.robustness.decision import Decision
 from resilspec.compiler.mathematics.measure import given_list
-from resilspec.compiler.mathematics.operators import Expectation, First, Integral, Largest, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import (
+    Expectation,
+    First,
+    Integral,
+    Largest,
+    Supremum,
+    own_symbol,
+    substituted,
+)
 from resilspec.compiler.resolve.scope import Scope
 
 _K = own_symbol("k", integer=True)
+_MOST_NESTED = 2
 
 
 class Demand:
@@ -49,16 +58,23 @@ class Demand:
         partial = (part for part in expression.atoms(sp.Pow, sp.log) if not (part.is_Pow and part.exp.is_Integer))
         return not all(substituted(part.args[0], known).is_nonnegative for part in partial)
 
-    def largest(self, body: sp.Expr) -> sp.Expr:
-        """Returns the least upper bound over the demands that can occur."""
+    def largest(self, body: sp.Expr, start: Callable[[sp.Symbol], sp.Expr]) -> sp.Expr:
+        """Returns the least upper bound over the demands that can occur. A search over many has a start for each."""
         for variable, (symbol, value, *listed) in zip(self._variables, self._drawn, strict=True):
             if listed:
                 j = own_symbol(f"j_{variable.name}", integer=True)
                 possible = sp.Piecewise((substituted(body, {symbol: value.measure(j)}), listed[0].measure(j) > 0))
                 body = Largest(possible, (j, 1, listed[1]))
-            else:
-                size = abs(variable.at_score(1)) + abs(variable.at_score(-1))
-                body = Largest(body, (symbol, *variable.formulas.support), size)
+        continuous = [variable for variable in self._variables if not variable.law.is_discrete]
+        for variable in continuous:
+            span, size = (
+                (variable.symbol, *variable.formulas.support),
+                abs(variable.at_score(1)) + abs(variable.at_score(-1)),
+            )
+            is_nested = len(continuous) <= _MOST_NESTED
+            body = (
+                Largest(body, span, size) if is_nested else Supremum(body, span, sp.Tuple(size, start(variable.symbol)))
+            )
         return body
 
     def scenarios(self) -> Iterator[tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]]:

@@ -114,7 +114,8 @@ class _Measures:
             mean = self._state(f"expected_{what}", f"E_{letter}", f"expected {what}", self._mean(body), money)
             spread = self._mean((body - mean) ** 2)
             self._state(f"{what}_variance", f"V_{letter}", f"variance of the {what}", spread, money**2)
-            self._state(f"max_{what}", f"M_{letter}", f"largest {what}", demand.largest(body), money)
+            largest = demand.largest(body, partial(self._where_largest, what))
+            self._state(f"max_{what}", f"M_{letter}", f"largest {what}", largest, money)
         ratio = self._mean(Indicator(least() > floor) * (cost() - least()) / least())
         meaning = "expected ratio of regret to least cost"
         self._state("expected_regret_ratio", "E_rho", meaning, sp.Piecewise((ratio, has_ratios)), ONE)
@@ -128,6 +129,13 @@ class _Measures:
     def _written(self, cost: Cost) -> sp.Expr:
         values = dict(zip(self.demand.joint.variables, self.demand.values, strict=True))
         return _by_case([substituted(entry, values) for entry in cost.entries], self.demand.position)
+
+    def _where_largest(self, what: str, demand: sp.Symbol) -> Use:
+        found, first = call(extremes.maxima, self._method.choice), len(self._designs) * (what == "regret")
+        position = [d.quantity.expr for d in self._method.demands].index(demand)
+        table = sp.Tuple(*(field(found, "point", first + i - 1, position) for i in self._designs))
+        meaning = f"{demand.name} at the largest {what} that the runtime has found"
+        return Measure(f"{demand.name}*({what})", meaning, Entry(table, DESIGN), (DESIGN,), is_given=True)()
 
     def _mean(self, body: sp.Expr) -> sp.Expr:
         """Over the demands at which the costs have values."""

@@ -18,7 +18,6 @@ from resilspec.compiler.mathematics.evaluator import (  # noqa: F401
     summits,
     sums,
     trials,
-    vicinity,
 )
 from resilspec.compiler.mathematics.evaluator.lanes import Estimate, Evaluator, NoAnswer
 

@@ -10,15 +10,36 @@ import sympy as sp
 
 from resilspec.compiler.mathematics.evaluator import exponentials, searches
 from resilspec.compiler.mathematics.evaluator.arithmetic import Indices, Values, is_finite
-from resilspec.compiler.mathematics.evaluator.lanes import WORKING_DIGITS, Lanes, NoAnswer, approximate, meaning
+from resilspec.compiler.mathematics.evaluator.lanes import WORKING_DIGITS, Lanes, approximate, free_symbols, meaning
 from resilspec.compiler.mathematics.evaluator.searches import Places
 from resilspec.compiler.mathematics.measure import Stage, unfolded, uses
+from resilspec.compiler.mathematics.operators import Indicator, Operator, own_symbol
+from resilspec.compiler.mathematics.scores import over_scores
 
 _NODES = 12
 _MOST_NESTED = 2
+_HAIR = sp.Rational(1, 1000)
 _MOST_ROUNDS = 48
 _MOST_PANELS = 200
 """That are still being split, on average for each lane."""
+
+
+class Let(Operator):
+    """Let(body, variable, value): the body with a value for the variable."""
+
+    @property
+    def bound_symbols(self) -> list[sp.Symbol]:
+        return [self.args[1]]
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return set((free_symbols(self.args[0]) - {self.args[1]}) | free_symbols(self.args[2]))
+
+
+@meaning.register
+def _let(let: Let, lanes: Lanes) -> Values:
+    body, variable, value = let.args
+    return Lanes(lanes.evaluator, lanes.arithmetic, {**lanes.values, variable: lanes.of(value)}, lanes.size).of(body)
 
 
 @meaning.register
@@ -32,7 +53,7 @@ def _quadrature(integral: sp.Integral, lanes: Lanes) -> tuple[Values, Values]:
     *inner, (variable, start, end) = integral.limits
     body = sp.Integral(integral.function, *inner) if inner else integral.function
     if len(inner) >= _MOST_NESTED and any(use.measure.landmarks for use in uses(body)):
-        raise NoAnswer(f"it is an integral of densities in more than {_MOST_NESTED} variables")
+        return lanes.of(_over_scores(integral)), lanes.numbers(0)
     marks = [use.args[-1] - mark for use in uses(body) if use.args[-1] == variable for mark in use.measure.landmarks]
     if marks and not lanes.evaluator.is_careful:
         lanes, lanes.evaluator.has_hurried = lanes.using(lanes.evaluator.floats), True
@@ -49,6 +70,17 @@ def _quadrature(integral: sp.Integral, lanes: Lanes) -> tuple[Values, Values]:
         errors[owners] += np.where(rest == rest, rest, lanes.numbers(0))
         values[owners] = np.where(rest > abs(values[owners]) * 1e-3, lanes.numbers(np.inf), values[owners])
     return np.where(start > end, -values, np.where(start <= end, values, lanes.numbers(np.nan))), errors
+
+
+def _over_scores(integral: sp.Integral) -> sp.Expr:
+    """An integral of densities as a mean, to be sampled. Each variable follows the curve that its landmarks lie on."""
+    body, scores = integral.function, [own_symbol(f"z of {limit[0].name}") for limit in integral.limits]
+    curves = {use.args[-1]: use.measure.landmarks[0].measure for use in uses(body) if use.measure.landmarks}
+    for z, (x, low, high) in zip(scores, integral.limits, strict=True):
+        slope = (curves[x](z + _HAIR) - curves[x](z - _HAIR)) / (2 * _HAIR)
+        is_inside = Indicator(sp.And(*(sp.Lt(a, b, evaluate=False) for a, b in ((low, x), (x, high), (abs(z), 8)))))
+        body = Let(is_inside * body, x, curves[x](z)) * slope * sp.sqrt(2 * sp.pi) * sp.exp(z**2 / 2)
+    return over_scores(body, scores)
 
 
 def integrated(body: sp.Expr, variable: sp.Symbol, lanes: Lanes, places: Places) -> tuple[Values, Values]:

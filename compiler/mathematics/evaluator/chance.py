@@ -12,6 +12,7 @@ import sympy as sp
 
 from resilspec.compiler.mathematics.evaluator import calculus, floods, regions, sampling, searches
 from resilspec.compiler.mathematics.evaluator.arithmetic import Values, is_finite
+from resilspec.compiler.mathematics.evaluator.calculus import Let
 from resilspec.compiler.mathematics.evaluator.lanes import Lanes, approximate, free_symbols, meaning
 from resilspec.compiler.mathematics.measure import Use
 from resilspec.compiler.mathematics.operators import Expectation, HasValue, Indicator, Operator, Sum, own_symbol
@@ -31,18 +32,6 @@ _SLIVER = 1e-6
 """The share of a region in two variables that may lie unseen between the edge of a panel and its first node."""
 
 
-class Let(Operator):
-    """Let(body, variable, value): the body with a value for the variable."""
-
-    @property
-    def bound_symbols(self) -> list[sp.Symbol]:
-        return [self.args[1]]
-
-    @property
-    def free_symbols(self) -> set[sp.Symbol]:
-        return set((free_symbols(self.args[0]) - {self.args[1]}) | free_symbols(self.args[2]))
-
-
 class _OverScore(Operator):
     """_OverScore(a `Let`, w): its mean, as the score 3 sinh(w) is standard normal."""
 
@@ -55,12 +44,6 @@ class _OverScore(Operator):
     @property
     def free_symbols(self) -> set[sp.Symbol]:
         return set(free_symbols(self.args[0]) - {self.args[1]})
-
-
-@meaning.register
-def _let(let: Let, lanes: Lanes) -> Values:
-    body, variable, value = let.args
-    return Lanes(lanes.evaluator, lanes.arithmetic, {**lanes.values, variable: lanes.of(value)}, lanes.size).of(body)
 
 
 @meaning.register

@@ -72,15 +72,18 @@ def _in_lane(mean: Expectation, lane: Lanes) -> tuple[float, float]:
     if best is None:
         raise NoAnswer("sampling finds too little of where it is not 0")
     _, size, mixture = best
-    means, sizes, heaviest = [], [], _weights(mixture, body, typical).max()
+    means, ones, sizes, heaviest = [], [], [], _weights(mixture, body, typical).max()
     for scores in _lattices(len(typical), size, random):
         lane.evaluator.spend(size * (len(typical) + len(mixture.parts)) * 10 * lane.arithmetic.cost)
-        weighted = body(at := mixture.moved(scores)) / mixture.ratios(at, size).sum(axis=0)
-        means.append(weighted.mean())
+        weights = 1 / mixture.ratios(at := mixture.moved(scores), size).sum(axis=0)
+        means.append((weighted := body(at) * weights).mean())
+        ones.append(weights.mean())
         sizes.append(abs(weighted).mean())
         heaviest = max(heaviest, abs(weighted).max())
     if np.isnan(means).any():
         return np.nan, 0.0
+    if regions.support(mean.args[0]) is sp.true:  # The mean of 1 is known, so a constant in the body adds no error.
+        means = list(means - np.polyfit(ones, means, 1)[0] * (np.array(ones) - 1))
     scale = float(np.mean(sizes))
     error = _STANDARD_ERRORS * np.std(np.divide(means, scale), ddof=1) / _SHIFTS**0.5
     error += _UNMET * heaviest / scale / (_SHIFTS * size)

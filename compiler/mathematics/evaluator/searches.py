@@ -12,7 +12,7 @@ import sympy as sp
 from resilspec.compiler.mathematics.declared import KNOT, Declared, Interpolated, Knot, items_of
 from resilspec.compiler.mathematics.evaluator import exponentials, sums
 from resilspec.compiler.mathematics.evaluator.arithmetic import Indices, Values, is_finite
-from resilspec.compiler.mathematics.evaluator.lanes import Lanes, NoAnswer, approximate, free_symbols, meaning
+from resilspec.compiler.mathematics.evaluator.lanes import Lanes, approximate, free_symbols, meaning
 from resilspec.compiler.mathematics.measure import Measure, Use, unfolded
 from resilspec.compiler.mathematics.operators import (
     Defined,
@@ -30,7 +30,6 @@ from resilspec.compiler.mathematics.operators import (
 _DECADES = np.array([-30, -20, -15, *range(-12, -4), *np.arange(-4, 4, 0.25), *range(4, 13), 15, 20, 30])
 _MOST_PRECISE_LANES = 8
 _REFINED_PEAKS = 4
-_MOST_NESTED = 3
 _GOLDEN = 0.3819660112501051
 
 
@@ -189,14 +188,14 @@ def cuts(
         signs = (values > 0).astype(int) - (values < 0) + 2 * (values != values)
         cells = cells[(signs[cells] != signs[cells + 1]) & (signs[cells] < 2) & (signs[cells + 1] < 2)]
         owners, brackets = places.owners[cells], (lanes.arithmetic.numbers(places.at[cells + k]) for k in (0, 1))
-        roots = _roots(margin, variable, lanes, owners, *brackets)
-        inside = (low[owners] < roots) & (roots < high[owners])
-        found = found.joined(Places(owners[inside], roots[inside]))
+        at = roots(margin, variable, lanes, owners, *brackets)
+        inside = (low[owners] < at) & (at < high[owners])
+        found = found.joined(Places(owners[inside], at[inside]))
     return found
 
 
-def _roots(margin: sp.Expr, variable: sp.Symbol, lanes: Lanes, owners: Indices, a: Values, b: Values) -> Values:
-    """By Chandrupatla's method (1997), which bisects unless inverse quadratic interpolation is safe."""
+def roots(margin: sp.Expr, variable: sp.Symbol, lanes: Lanes, owners: Indices, a: Values, b: Values) -> Values:
+    """Returns a root in each bracket, by Chandrupatla's method (1997): it bisects unless interpolation is safe."""
     divide, tolerance = lanes.arithmetic.divide, 1e-26 if lanes.arithmetic.is_precise else 2e-16
     fa, fb = (lanes.along(margin, variable, owners, end) for end in (a, b))
     found = np.where(abs(fa) < abs(fb), a, b)
@@ -299,8 +298,6 @@ def _extreme(search: Over, lanes: Lanes) -> tuple[Values, Values]:
     variable, sign = search.limits[0][0], -1 if isinstance(search, Smallest) else 1
     if variable.is_integer:
         return sums.over_whole_numbers(search, lanes)
-    if sum(not part.limits[0][0].is_integer for part in search.atoms(Largest, Smallest)) > _MOST_NESTED:
-        raise NoAnswer(f"it is an extreme over more than {_MOST_NESTED} variables")
     lanes, low, high, near, turns = _range(search, lanes)
 
     def height(owners: Indices, at: Values) -> Values:

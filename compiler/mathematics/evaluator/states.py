@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from resilspec.compiler.mathematics.evaluator import chance, sampling, searches
+from resilspec.compiler.mathematics.evaluator import calculus, sampling, searches
 from resilspec.compiler.mathematics.evaluator.arithmetic import Values
 from resilspec.compiler.mathematics.evaluator.lanes import Lanes, NoAnswer
 from resilspec.compiler.mathematics.operators import Expectation, Indicator, own_symbol
@@ -130,5 +130,5 @@ def _cuts(variable: sp.Tuple, bodies: list[sp.Basic], lane: Lanes) -> Values:
         return scores[abs(scores) < _REACH]
     w, end = own_symbol("w"), lane.numbers(np.arcsinh(_REACH / 3))
     at_score = value.measure(3 * sp.sinh(w))
-    changing = [chance.Let(margin, symbol, at_score) for margin in searches.margins(sp.Tuple(*bodies), symbol)]
+    changing = [calculus.Let(margin, symbol, at_score) for margin in searches.margins(sp.Tuple(*bodies), symbol)]
     return np.asarray(3 * np.sinh(searches.cuts([*changing, *searches.margins(at_score, w)], w, lane, -end, end).at))

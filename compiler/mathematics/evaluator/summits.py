@@ -1,7 +1,8 @@
-"""The meaning of the peak of a function of several variables, and of its curvature there."""
+"""The meaning of extremes over several variables: a peak and its curvature, a bound on a region, a supremum."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple, cast
 
 import mpmath
@@ -9,8 +10,9 @@ import numpy as np
 import sympy as sp
 
 from resilspec.compiler.mathematics.evaluator.arithmetic import Values, is_finite
-from resilspec.compiler.mathematics.evaluator.lanes import Lanes, NoAnswer, Pass, approximate, meaning
-from resilspec.compiler.mathematics.operators import Highest, InverseCurvature, Summit
+from resilspec.compiler.mathematics.evaluator.evolution import evolved
+from resilspec.compiler.mathematics.evaluator.lanes import Lanes, NoAnswer, Pass, approximate, exactly, meaning
+from resilspec.compiler.mathematics.operators import Farthest, Highest, InverseCurvature, Summit, Supremum
 
 _DIGITS = 50
 _MOST_STEPS = 8
@@ -18,6 +20,15 @@ _SETTLED = 1e-22
 """A rise that is too small for another step."""
 _ROUNDING = 1e-13
 """Of a body that is evaluated in floats, such as a long sum."""
+_TRIALS = 3000
+_STEP, _ROUGH_STEP = 1e-12, 1e-4
+"""Of a difference, in the variables' sizes: with all the digits, and where a long sum is taken in floats."""
+_GAIN = 1e-6
+"""Of the margin: a bound stands if a move along the region's edge would be worth less than this."""
+_REGION = 30
+"""How many of their sizes from its centre the variables are searched."""
+_REACHES = (30, 3e4, 3e7)
+"""How far an endless range is searched, in turn. What gains as much by the last as by the one before has no bound."""
 
 
 class _Peak(NamedTuple):
@@ -51,7 +62,7 @@ def _climbed(body: sp.Expr, variables: sp.Tuple, starts: sp.Tuple, lanes: Lanes)
     """By Newton's method. It has no value unless that soon ends on a peak."""
     place, size = np.concatenate([lanes.of(start) for start in starts]), len(variables)
     for _ in range(_MOST_STEPS):
-        at = lanes.binding(dict(zip(variables, place[:, None], strict=True)))
+        at = _at(variables, place[:, None], lanes)
         slopes = np.concatenate([at.of(sp.Derivative(body, x)) for x in variables])
         bends = -np.array([[at.of(sp.Derivative(body, *sp.ordered([x, y])))[0] for x in variables] for y in variables])
         if not (is_finite(slopes).all() and is_finite(bends).all() and (bends.diagonal() > 0).all()):
@@ -69,18 +80,104 @@ def _climbed(body: sp.Expr, variables: sp.Tuple, starts: sp.Tuple, lanes: Lanes)
     return _Peak(np.full(size, np.nan), np.full((size, size), np.nan), np.zeros(size))
 
 
+def _floats(parts: Iterable[sp.Expr], lanes: Lanes) -> Values:
+    return np.array([float(lanes.of(part)[0]) for part in parts])
+
+
+def _at(variables: Iterable[sp.Symbol], points: Values, lanes: Lanes) -> Lanes:
+    """A lane for each column of values of the variables."""
+    if lanes.size > 1:
+        raise NoAnswer("it must be searched anew for each value of another variable")
+    return lanes.binding({**lanes.values, **dict(zip(variables, points, strict=True))})
+
+
 def _searched(body: sp.Expr, variables: sp.Tuple, starts: sp.Tuple, lanes: Lanes) -> _Peak:
-    """The starts, unless differential evolution finds a higher place within their own spread of them."""
-    from scipy.optimize import differential_evolution
+    """The starts, unless there is a higher place within their own spread of them."""
+    start, floats = _floats(starts, lanes), lanes.using(lanes.evaluator.floats)
 
-    start, floats = np.concatenate([lanes.of(s) for s in starts]).astype(float), lanes.using(lanes.evaluator.floats)
+    def height(shifts: Values) -> Values:
+        return _at(variables, start[:, None] + shifts * np.ptp(start), floats).each(body)
 
-    def depths(shifts: Values) -> Values:
-        places = start[:, None] + shifts.reshape(start.size, -1) * np.ptp(start)
-        return np.nan_to_num(-floats.binding(dict(zip(variables, places, strict=True))).each(body), nan=1e300)
+    shift, highest = evolved(height, zero := np.zeros((start.size, 1)), _TRIALS)
+    stands = height(zero)[0] >= highest - 1e-9 * (1 + abs(highest))
+    return _Peak(start + shift * np.ptp(start) * (not stands), np.empty(0), zero[:, 0])
 
-    bounds, zero = [(-1, 1)] * start.size, np.zeros(start.size)
-    options = {"maxiter": 80, "tol": 0, "polish": False, "updating": "deferred", "vectorized": True}
-    best = differential_evolution(depths, bounds, x0=zero, seed=0, **options)
-    is_higher = depths(zero)[0] > best.fun + 1e-9 * (1 + abs(best.fun))
-    return _Peak(start + best.x * np.ptp(start) * is_higher, np.empty(0), zero)
+
+@meaning.register
+@approximate
+def _farthest(bound: Farthest, lanes: Lanes) -> tuple[Values, Values]:
+    """By Lagrange's condition: the body plus a multiple of the margin must be level along the region's edge."""
+    body, margin, variables, *places = bound.args
+    start, size, centre = (_floats(parts, lanes)[:, None] for parts in places)
+    floats, nothing = lanes.using(lanes.evaluator.floats), (lanes.numbers(np.nan), lanes.numbers(0))
+
+    def allowed(shifts: Values) -> Values:
+        at = _at(variables, centre + size * np.sinh(shifts * np.arcsinh(_REGION)), floats)
+        return np.where(at.each(margin) >= 0, at.each(body), np.nan)
+
+    def around(steps: Values) -> Values:
+        """The body and the margin at the start, after each of these steps, and after its opposite."""
+        moves = size * np.hstack([0 * size, steps, -steps])
+        at = _at(
+            variables,
+            np.array([lanes.numbers(*x) + lanes.numbers(*row) for x, row in zip(start, moves, strict=True)]),
+            lanes,
+        )
+        return np.array([at.each(body), at.each(margin)])
+
+    if not np.isfinite(size).all():
+        return nothing
+    if is_own := not np.isfinite(start).all():
+        shift, _ = evolved(allowed, np.zeros_like(size), _TRIALS)
+        start = centre + size * np.sinh(shift[:, None] * np.arcsinh(_REGION))
+    noise = lanes.evaluator.estimate(margin, dict(zip(variables, map(exactly, start[:, 0]), strict=True))).error
+    near = around((step := _ROUGH_STEP if noise else _STEP) * np.eye(size.size))
+    (value, slack), gain = near[:, 0], np.nan
+    rise, fall = np.subtract(*np.split(near[:, 1:], 2, axis=1)).astype(float) / (2 * step)
+    if (multiplier := -(rise @ fall) / (fall @ fall)) > 0:
+        if noise:  # On a thin ridge, a long step would leave the edge.
+            step = 1e-2 / max(float(np.linalg.norm(fall)), 1)
+            if noise > step * 1e-3:
+                raise NoAnswer("the rounding of so long a sum hides the edge of so thin a region")
+        heights, margins = around(step * np.linalg.svd(fall[None])[2][1:].T)
+        ahead, behind = ((heights - value) / multiplier + margins - slack)[1:].astype(float).reshape(2, -1)
+        gain = np.sum((ahead - behind) ** 2 / np.maximum(abs(ahead + behind), 1e-2 * step**2)) / 8
+    if gain < _GAIN and abs(slack) < 1e-4:
+        return lanes.numbers(value + multiplier * slack), lanes.numbers(2 * _GAIN * multiplier)
+    if is_own:
+        raise NoAnswer("neither the runtime nor the audit finds a bound, which does not show that there is none")
+    return nothing
+
+
+@meaning.register
+@approximate
+def _supremum(search: Supremum, lanes: Lanes) -> tuple[Values, Values]:
+    body, rows, lanes = search, [], lanes.using(lanes.evaluator.floats)
+    while isinstance(body, Supremum):
+        rows.append((*body.limits[0], *body.args[2]))
+        body = body.function
+    variables, *parts = zip(*rows, strict=True)
+    low, high, near, start = (_floats(part, lanes)[:, None] for part in parts)
+
+    def height(points: Values) -> Values:
+        return np.fmax(_at(variables, points.clip(low, high), lanes).each(body), -np.inf)
+
+    best, found, is_bounded = np.nan_to_num(start), list[float](), np.isfinite(high - low).all()
+    for reach in _REACHES[: 1 if is_bounded else None]:
+        first, last = (np.arcsinh(np.clip(end / near, -reach, reach)) for end in (low, high))
+        middle, half = (first + last) / 2, (last - first) / 2 * (1 + 1e-9)
+
+        def placed(shifts: Values, middle: Values = middle, half: Values = half) -> Values:
+            return np.asarray(near * np.sinh(middle + half * shifts))
+
+        known = ((np.arcsinh(best / near) - middle) / half).clip(-1, 1)
+        shift, highest = evolved(lambda shifts: height(placed(shifts)), known, _TRIALS)
+        if not highest <= height(best)[0]:
+            best = placed(shift[:, None])
+        found.append(highest)
+    value, (*_, before, after) = height(best)[0], np.diff(found, prepend=found[:1] * 2)
+    nudges = 1e-10 * near * np.eye(near.size)
+    is_pole = (np.maximum(height(best + nudges), height(best - nudges)) < value - abs(value) / 2).any() and value > 0
+    if is_pole or after > before / 2 + 1e-6 * abs(value):
+        return lanes.numbers(np.inf), lanes.numbers(0)
+    return lanes.numbers(value), lanes.numbers(abs(after) + 1e-9 * abs(value))

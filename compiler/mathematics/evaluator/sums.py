@@ -15,6 +15,7 @@ from resilspec.compiler.mathematics.operators import Edge, First, Indicator, Lar
 _MOST_PRECISE_TERMS = 12_000
 _MOST_TERMS_OF_A_LANE = 400
 _MOST_TERMS = 30_000_000
+_PROBED = 3
 _LONGEST_SERIES = 2**14
 
 
@@ -83,9 +84,14 @@ def _combined(whole: sp.Sum | sp.Product, lanes: Lanes, first: Indices, counts: 
 
 @approximate
 def _long(whole: sp.Sum | sp.Product, lanes: Lanes) -> tuple[Values, Values]:
-    lanes = lanes.using(lanes.evaluator.floats)
-    found, size = _combined(whole, lanes, *_counts(whole, lanes))
-    return found, size * 1e-13
+    """In floats. What cancels within a term is judged by the first few terms, which are worked out precisely too."""
+    floats, (first, counts) = lanes.using(lanes.evaluator.floats), _counts(whole, lanes)
+    found, size = _combined(whole, floats, first, counts)
+    lost = 0.0
+    if lanes.arithmetic.is_precise and lanes.size == 1 and isinstance(whole, sp.Sum):
+        precise, rough = (_terms(whole, each, first, np.array([_PROBED]))[1].astype(float) for each in (lanes, floats))
+        lost = np.fmin(abs(precise - rough), 1e-6 * abs(rough)).max()
+    return found, size * 1e-13 + 2 * counts * np.nan_to_num(lost) * (size > 0)
 
 
 def _series(whole: sp.Sum, lanes: Lanes) -> Values:

@@ -12,7 +12,8 @@ import numpy as np
 from resilspec.runtime.charts import FromResult, Layer, Plot
 from resilspec.runtime.decisions.trials import between, tried
 from resilspec.runtime.errors import Place
-from resilspec.runtime.kernels import Expression, Floats, search_kernel
+from resilspec.runtime.kernels import Expression, Floats, Indices, search_kernel
+from resilspec.runtime.numerics.descent import descended, descended_sparingly
 from resilspec.runtime.session import warn
 
 SCANNED, COSTLY_SCANNED = (1, 2049, 16_641, 35_937, 65_536), (1, 33, 121, 216, 400)
@@ -21,8 +22,9 @@ _DESCENTS, _COSTLY_DESCENTS = 12, 3
 _POINTS_A_CALL = 2**16
 _POINTS_DRAWN = 65, 17
 """Of a cheap objective, and of a costly one."""
-_FROM_A_BOUND = np.array([0.4, 0.03, 1e-6])
-"""Trials beside a bound, as shares of the scan's spacing. If all are worse, the bound is a local minimum."""
+_REFUSED, _HOPELESS = 1e150, 1e100
+_DIGITS = 12
+"""Of a best value. With more, it would creep past a condition by the width of a tie."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +38,32 @@ class Problem:
     """The positions of those that have bounds."""
     usual: tuple[float, ...]
 
-    def at(self, listed: Floats, shares: Floats) -> Floats:
+    def at(self, listed: Floats, shares: Floats, is_rounded: bool = False) -> Floats:
         """Returns columns of all the parameters, given the listed values and how far along each range they are."""
         values = np.array(listed)
         for position, share in zip(self.ranges, shares, strict=True):
-            values[position] = between(self.choices[position][0], self.choices[position][1], share.clip(0, 1))
+            low, high = self.choices[position]
+            share = np.clip(share.round(_DIGITS + 1) if is_rounded else share, 0, 1)
+            value = between(low, high, share)
+            values[position] = np.where(is_rounded & (share % 1 > 0), _rounded(value).clip(low, high), value)
         return values
 
-    def tried(self, values: Floats) -> tuple[Floats, Floats, Floats]:
-        """Returns the objective, the same but infinite where it is not allowed, and the margins."""
+    def tried(self, values: Floats) -> Floats:
+        """Returns rows: a height, the objective, and the margins.
+
+        The height is the objective where that is allowed. Elsewhere it is far higher, and falls toward there.
+        """
         blocks = np.array_split(values, 1 + values.shape[1] // _POINTS_A_CALL, axis=1)
-        rows = np.hstack([tried(self.parts, self.is_valid, self.usual, *block) for block in blocks])
-        return rows[0], np.where((rows[1] > 0) & np.isfinite(rows[0]), rows[0], np.inf), rows[2:]
+        objective, holds, *margins = np.hstack([tried(self.parts, self.is_valid, self.usual, *part) for part in blocks])
+        excess = np.where(np.isfinite(objective), sum(np.maximum(margin, 0) for margin in margins), np.nan)
+        refused = _REFUSED * (1 + np.fmin(excess, _HOPELESS))
+        return np.array([np.where((holds > 0) & np.isfinite(objective), objective, refused), objective, *margins])
+
+
+def _rounded(value: Floats) -> Floats:
+    places = np.clip(_DIGITS - 1 - np.floor(np.log10(np.abs(value))), -300, 300)
+    up, down = 10 ** np.maximum(places, 0), 10 ** np.maximum(-places, 0)
+    return np.asarray(np.rint(value * up / down) * down / up)
 
 
 @dataclass(frozen=True)
@@ -77,21 +93,37 @@ def optimum(place: Place, task: Problem, is_costly: int) -> Optimum:
     shares, spacing = _scan(size, count)
     which, shares = np.repeat(np.arange(listed.shape[1]), shares.shape[1]), np.tile(shares, listed.shape[1])
     values = task.at(listed[:, which], shares)
-    objective, allowed, margins = task.tried(values)
-    best = [(allowed.min(), values[:, allowed.argmin()])]
-    excess = np.nan_to_num(np.maximum(margins, 0).sum(axis=0), nan=np.inf) + np.where(np.isfinite(objective), 0, np.inf)
-    waiting = np.lexsort((excess, allowed))[: int(np.isfinite(excess).sum())]
-    heights = objective[np.isfinite(objective)]
-    spread = float(np.subtract(*np.quantile(heights, [0.5, 0.0]))) if heights.size else 0.0
-    for start in (
-        _hollows(waiting, which, shares, spacing, _COSTLY_DESCENTS if is_costly else _DESCENTS) if size else ()
-    ):
-        best.append(_Descent(task, listed[:, which[start], None], spread or 1.0).from_(shares[:, start], spacing))
-    least, where = min(best, key=lambda pair: pair[0])
-    if np.isinf(least):
+    heights, objective = task.tried(values)[:2]
+    least, where = heights.min(), values[:, heights.argmin()]
+    order = np.argsort(heights, kind="stable")[: int(np.sum(heights < _REFUSED * _HOPELESS))]
+    if size and order.size:
+        starts = _hollows(order, which, shares, spacing)[: _COSTLY_DESCENTS if is_costly else _DESCENTS]
+        spread = float(np.subtract(*np.quantile(objective[np.isfinite(objective)], [0.5, 0.0]))) or 1.0
+        values, heights = _bottoms(task, listed[:, which[starts]], shares[:, starts], spacing, spread, bool(is_costly))
+        least, where = (heights.min(), values[:, heights.argmin()]) if heights.min() < least else (least, where)
+    if least >= _REFUSED:
         warn(place, "no allowed values were found: none meets every condition, and gives the objective a value")
         return Optimum((np.nan,) * len(task.choices), np.nan)
     return Optimum(tuple(map(float, where)), float(least))
+
+
+def _bottoms(
+    task: Problem, listed: Floats, starts: Floats, spacing: float, spread: float, is_costly: bool
+) -> tuple[Floats, Floats]:
+    """The parameters at the end of a descent from each start, and the heights there."""
+
+    def rows(which: Indices, shares: Floats) -> Floats:
+        return task.tried(task.at(listed[:, which], shares, not is_costly))
+
+    def sparingly(which: int) -> tuple[Floats, float]:
+        own = np.array([which])
+        return descended_sparingly(lambda shares: rows(own, shares[:, None])[:, 0], starts[:, which], spacing, spread)
+
+    if is_costly:
+        ends, heights = map(np.transpose, zip(*map(sparingly, range(starts.shape[1])), strict=True))
+    else:
+        ends, heights, _ = descended(lambda which, shares: rows(which, shares)[0], starts, 0.0, 1.0, spacing / 2)
+    return task.at(listed, ends, not is_costly), heights
 
 
 def _scan(size: int, count: int) -> tuple[Floats, float]:
@@ -102,74 +134,13 @@ def _scan(size: int, count: int) -> tuple[Floats, float]:
     return np.array(list(product(np.linspace(0, 1, steps), repeat=size))).T, 1 / (steps - 1)
 
 
-def _hollows(order: np.ndarray, which: np.ndarray, shares: Floats, spacing: float, most: int) -> list[int]:
-    """The best points that have no better neighbour with the same listed values."""
+def _hollows(order: Indices, which: Indices, shares: Floats, spacing: float) -> Indices:
+    """Those of the points, best first, that have no better neighbour with the same listed values."""
     from scipy.spatial import KDTree
 
     points = np.vstack([shares[:, order], 3.0 * which[order]]).T
-    _, neighbours = (
-        KDTree(points).query(points, 2 * len(shares) + 1, distance_upper_bound=1.2 * spacing)
-        if order.size
-        else (0, np.empty((0, 1)))
-    )
-    return list(order[neighbours.min(axis=1) == np.arange(order.size)][:most])
-
-
-class _Descent:
-    """SciPy's local methods. Whatever they return, the best allowed point that they tried is what counts."""
-
-    def __init__(self, task: Problem, listed: Floats, spread: float) -> None:
-        self._task, self._listed, self._spread = task, listed, spread
-        self._seen: dict[tuple[float, ...], tuple[float, float, Floats]] = {}
-
-    def _at(self, shares: Floats | float) -> tuple[float, float, Floats]:
-        if (key := tuple(np.clip(np.ravel(shares), 0, 1))) not in self._seen:
-            objective, allowed, margins = self._task.tried(self._task.at(self._listed, np.array(key)[:, None]))
-            self._seen[key] = float(objective[0]), float(allowed[0]), margins[:, 0]
-        return self._seen[key]
-
-    def _height(self, shares: Floats | float) -> float:
-        """Where it is not allowed, this is far higher, and falls toward where it is."""
-        _, allowed, margins = self._at(shares)
-        return allowed if allowed < np.inf else 1e150 * (1 + np.nan_to_num(np.maximum(margins, 0).sum(), nan=1e100))
-
-    @property
-    def _best(self) -> Floats:
-        return np.array(min(self._seen, key=lambda shares: self._height(np.array(shares))))
-
-    def from_(self, start: Floats, spacing: float) -> tuple[float, Floats]:
-        from scipy.optimize import minimize, minimize_scalar
-
-        height = self._height(start)
-        if start.size == 1 and start[0] in (0, 1):
-            inside = np.abs(start[0] - spacing * _FROM_A_BOUND)
-            if all(self._height(np.array(share)) > height for share in inside):
-                return self._at(start)[1], self._task.at(self._listed, start[:, None])[:, 0]
-        if start.size == 1:
-            # Brent's method resolves 1e-8 of its variable, so a second pass measures from the end of the first.
-            for centre, reach in ((start[0], spacing), (None, 1e-7)):
-                centre = self._best[0] if centre is None else centre
-                near = [self._height(np.array(x)) for x in self._seen if abs(x[0] - centre) < reach]
-                if reach == spacing or np.ptp(near) > 1e-11 * self._spread:
-                    bounds = max(-reach, -centre), min(reach, 1 - centre)
-                    minimize_scalar(
-                        lambda x, c=centre: self._height(c + x), bounds=bounds, options={"xatol": reach * 1e-7}
-                    )
-        else:
-            box, margins = [(0, 1)] * start.size, self._at(start)[2]
-            units = np.maximum(
-                np.ptp([margins, *(self._at(np.abs(start - step))[2] for step in np.eye(start.size) / 8)], axis=0),
-                1e-300,
-            )
-            held = [{"type": "ineq", "fun": lambda x: np.nan_to_num(-self._at(x)[2] / units) - 1e-11}] * bool(
-                margins.size
-            )
-            scaled = {"method": "SLSQP", "bounds": box, "constraints": held, "jac": "3-point", "tol": 1e-13}
-            minimize(lambda x: np.nan_to_num(self._at(x)[0] / self._spread, nan=1e100), start, **scaled)
-            simplex = np.vstack([self._best, np.abs(self._best - np.eye(start.size) * spacing / 4)])
-            options = {"initial_simplex": simplex, "xatol": 1e-9, "fatol": np.inf, "maxfev": 120 * start.size}
-            minimize(self._height, self._best, method="Nelder-Mead", bounds=box, options=options)  # For corners.
-        return self._at(self._best)[1], self._task.at(self._listed, self._best[:, None])[:, 0]
+    _, neighbours = KDTree(points).query(points, 2 * len(shares) + 1, distance_upper_bound=1.2 * spacing)
+    return np.asarray(order[neighbours.min(axis=1) == np.arange(order.size)])
 
 
 def section(label: str, y_label: str, task: Problem, is_costly: int, position: int, sign: float) -> FromResult:
@@ -186,20 +157,12 @@ def _section(
     x = np.unique(np.append(between(own[0], own[1], np.linspace(0, 1, count)) if is_range else own, best[position]))
     values = np.tile(best[:, None], x.size)
     values[position] = x
-    objective, allowed, _ = task.tried(values)
-    layers = [Layer("", x, sign * np.where(allowed < np.inf, allowed, np.nan), "line" if is_range else "points")]
-    if (refused := np.isinf(allowed) & np.isfinite(objective)).any():
-        layers.append(
-            Layer("not allowed", x, sign * np.where(refused, objective, np.nan), "dashed" if is_range else "points")
-        )
-    at = x == best[position]
-    layers.append(Layer(f"best: {best[position]:.4g}", x[at], sign * objective[at], "points"))
-    is_wide = np.nanmin(layers[0].y) > 0 and np.nanmax(layers[0].y) > 20 * np.nanmin(layers[0].y)
-    return Plot(
-        f"{y_label[0].upper()}{y_label[1:]} against {label}",
-        label,
-        y_label,
-        tuple(layers),
-        bool(is_range and 0 < 100 * own[0] < own[1]),
-        bool(is_wide),
-    )
+    heights, objective = task.tried(values)[:2]
+    y, allowed, at = sign * objective, heights < _REFUSED, x == best[position]
+    layers = [Layer("", x, np.where(allowed, y, np.nan), "line" if is_range else "points")]
+    if (refused := ~allowed & np.isfinite(y)).any():
+        layers.append(Layer("not allowed", x, np.where(refused, y, np.nan), "dashed" if is_range else "points"))
+    layers.append(Layer(f"best: {best[position]:.4g}", x[at], y[at], "points"))
+    log_x, log_y = is_range and 0 < 100 * own[0] < own[1], 0 < 20 * np.nanmin(layers[0].y) < np.nanmax(layers[0].y)
+    title = f"{y_label[0].upper()}{y_label[1:]} against {label}"
+    return Plot(title, label, y_label, tuple(layers), bool(log_x), bool(log_y))

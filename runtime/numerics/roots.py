@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from resilspec.runtime.kernels import Floats, Indices, Number
 from resilspec.runtime.numerics.extremes import POINTS_A_CALL, ROUNDING, Curves, lowest, sampled, spaced
-from resilspec.runtime.special import repeat
+from resilspec.runtime.special import difference, repeat
 
 Margins: TypeAlias = Callable[[Indices, Floats], Floats]
 """For arrays of lines and of points along them, an array with a row for each margin."""
@@ -21,12 +21,13 @@ _FEW, _SMOOTH_STEPS = 8, 7
 
 
 def narrowed(
-    function: Curves, ends: Floats, values: Floats, width: float = ROUNDING, is_costly: bool = False
+    function: Curves, ends: Floats, values: Floats, width: float = ROUNDING, is_costly: bool = False, ways: int = 128
 ) -> Floats:
     """Each bracket closed in on where its function first loses the sign that it has at the start.
 
     The brackets, their values and the result have two rows: the starts and the ends. 0 and NaN count as signs.
-    A costly function is never called at more than one point of a bracket at a time.
+    A costly function is never called at more than one point of a bracket at a time. Otherwise one call may divide
+    it as many `ways`.
     """
     found, sign, rest = np.array(ends), _signs(values[0]), np.arange(ends.shape[1])
     with np.errstate(all="ignore"):
@@ -34,7 +35,7 @@ def narrowed(
             found, rest = _by_interpolation(function, ends, values, width, is_costly)
         (start, end), each = found[:, rest], np.arange(rest.size)
         while (np.abs(end - start) > _resolution(start, width)).any():
-            points = spaced(start, end, min(POINTS_A_CALL // each.size, 128))
+            points = spaced(start, end, min(POINTS_A_CALL // each.size, ways))
             kept = np.cumprod(_signs(sampled(function, rest, points[:, 1:-1])) == sign[rest, None], axis=1).sum(axis=1)
             start, end = points[each, kept], points[each, kept + 1]
     found[:, rest] = start, end
@@ -146,6 +147,13 @@ def _first_alike(row: Indices, *keys: Floats | Indices) -> Indices:
 
 def _signs(values: Floats) -> NDArray[np.int8]:
     return (values > 0).astype(np.int8) - (values < 0) + 2 * np.isnan(values).astype(np.int8)
+
+
+def quadratic_roots(polynomial: Floats) -> Floats:
+    """Returns both roots of c + b x + a x², listed along the first axis. Those that are missing are not finite."""
+    c, b, a = polynomial / np.abs(polynomial).max(axis=0)
+    half = -(b + np.copysign(np.sqrt(difference(b * b, 4 * a * c)), b)) / 2
+    return np.array([half / a, c / half])
 
 
 def positive_root(rising: Callable[[float], float], guess: float) -> float:

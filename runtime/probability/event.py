@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from resilspec.runtime.distributions import Discrete
 from resilspec.runtime.kernels import Expression, Floats
+from resilspec.runtime.numerics.ranges import UNKNOWN, Range, as_range
 from resilspec.runtime.probability.joint import Joint
-from resilspec.runtime.probability.ranges import UNKNOWN, Range, as_range
 from resilspec.runtime.special import at_most, below, equal
 
 Logic: TypeAlias = "int | tuple[str, *tuple[Logic, ...]]"

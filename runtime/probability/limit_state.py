@@ -11,6 +11,7 @@ from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.kernels import Expression, Floats, kernel
 from resilspec.runtime.numerics.normal import density, inside, smooth_pieces
 from resilspec.runtime.numerics.quadrature import POLE
+from resilspec.runtime.numerics.sampling import GOOD_ENOUGH, Sampler, Tally
 from resilspec.runtime.numerics.tails import Tails, tails
 from resilspec.runtime.probability.event import ALWAYS, FAILS_TO_HOLD, HOLDS, NEVER, UNDEFINED, Event, Logic
 from resilspec.runtime.probability.integration import (
@@ -22,7 +23,6 @@ from resilspec.runtime.probability.integration import (
     dimension,
 )
 from resilspec.runtime.probability.joint import Joint
-from resilspec.runtime.probability.sampling import GOOD_ENOUGH, Sampler, Tally
 from resilspec.runtime.probability.search import design_points
 from resilspec.runtime.session import generator, warn
 

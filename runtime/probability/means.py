@@ -17,7 +17,6 @@ from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.kernels import Expression, Floats, Indices, Number, array_kernel, kernel
 from resilspec.runtime.lines import Lines
 from resilspec.runtime.numerics.cubature import COARSE, MEDIUM, Cubature, Point, Space
-from resilspec.runtime.numerics.extremes import spaced
 from resilspec.runtime.numerics.normal import REACH, ladder
 from resilspec.runtime.numerics.quadrature import POLE
 from resilspec.runtime.numerics.roots import narrowed
@@ -157,14 +156,15 @@ def _in_few_calls(margin: Callable[[Floats, Floats], Floats], levels: Floats) ->
     """The roots with a standard error added, as it is, and with one taken away. A sample serves many levels at once."""
 
     def level(position: Floats) -> Floats:
-        return np.interp(position, np.arange(levels.size), levels)
+        return np.interp(position, np.linspace(0, 1, levels.size), levels)
 
-    start, end, each = np.zeros(3), np.full(3, levels.size - 1.0), np.arange(3)
-    for _ in range(7):
-        points = spaced(start, end, 20)
-        first = np.argmax(margin(level(points), np.c_[[1.0, 0.0, -1.0]]) >= 0, axis=1)
-        start, end = points[each, np.maximum(first - 1, 0)], points[each, first]
-    return np.where(np.abs(level(end)) < _DECADES[1], 0.0, level(end))
+    def holds(which: Indices, position: Floats) -> Floats:
+        return np.where(margin(level(position), 1 - which.astype(float)) >= 0, 1.0, -1.0)
+
+    found = level(
+        narrowed(holds, np.outer([0.0, 1.0], np.ones(3)), np.outer([-1.0, 1.0], np.ones(3)), 4e-9, ways=20)[1]
+    )
+    return np.where(np.abs(found) < _DECADES[1], 0.0, found)
 
 
 @kernel

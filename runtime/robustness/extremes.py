@@ -9,6 +9,7 @@ import numpy as np
 
 from resilspec.runtime.distributions import Discrete, Distribution
 from resilspec.runtime.kernels import Floats, Indices, kernel
+from resilspec.runtime.numerics.descent import descended
 from resilspec.runtime.numerics.quadrature import Pieces
 from resilspec.runtime.numerics.roots import crossings
 from resilspec.runtime.robustness import quadratic
@@ -24,8 +25,6 @@ _MOST_RAYS = 2000
 _MOST_LINES = 1000
 _BESIDE = 1e-9
 _STARTS = 4
-_TRIALS = 128
-_ROUNDS = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,33 +134,16 @@ class _Space:
         bases = np.hstack([starts, grid[:, self.draw.integers(len(best), size=12)]])
         if self._limit(row, bases)[0] == np.inf:
             return np.inf, 0.0, starts[:, 0]
-        point, value, gain = self._climbed(row, starts)
+        far, steps = _LEVELS[-1] * self.spread, self.moves * (self.spread + np.abs(starts - self.centre)) / 8
+        low, high = (np.where(np.isinf(end), self.centre + np.sign(end) * far, end) for end in (self.low, self.high))
+        found = descended(lambda _, points: -self.values(points)[row], starts, low, high, steps)
+        top = found.value.argmin()
+        point, value, gain = found.at[:, top], -found.value[top], found.error[top]
         limit, doubt = self._limit(row, point[:, None])
-        if gain > 1e-3 * abs(value):  # Still rising as the steps vanish: a pole.
+        if gain > 1e-3 * max(abs(value), self.scale):  # Still rising as the steps vanish: a pole.
             return np.inf, 0.0, point
         noise = TIE * np.abs(self.choice.costs(point[:, None])[1][0])
         return max(value, limit), gain + noise + 1e-12 * abs(value) + doubt * (limit > value), point
-
-    def _climbed(self, row: int, points: Floats) -> tuple[Floats, float, float]:
-        """A random search in shrinking steps, which kinks and ridges do not stop. Also gives its last gains."""
-        each = np.arange(points.shape[1])
-        history: list[float] = []
-        far = _LEVELS[-1] * self.spread
-        low, high = (np.where(np.isinf(end), self.centre + np.sign(end) * far, end) for end in (self.low, self.high))
-        size = np.ones(len(each))
-        while size.max() > 1e-15 and len(history) < _ROUNDS:
-            shape = (*points.shape, _TRIALS)
-            steps = self.draw.standard_normal(shape) * 10 ** self.draw.uniform(-2, 0, shape[1:]) * size[:, None]
-            steps *= (self.draw.random(shape) < 0.8) * (self.spread + np.abs(points - self.centre))[..., None]
-            steps[..., 0] = 0
-            trials = np.clip(points[..., None] + steps, low[..., None], high[..., None])
-            trials = np.where(self.moves[..., None], trials, points[..., None])
-            values = self.values(trials.reshape(len(points), -1))[row].reshape(shape[1:])
-            best = values.argmax(axis=1)
-            moved = np.abs(trials[:, each, best] - points) / (self.spread + np.abs(points - self.centre))
-            points, size = trials[:, each, best], np.clip(8 * moved.max(axis=0), size / 4, 1.0)
-            history.append(values.max())
-        return points[:, values.max(axis=1).argmax()], history[-1], history[-1] - history[-8:][0]
 
     def _limit(self, row: int, bases: Floats) -> tuple[float, float]:
         """The highest limit along rays on which some demands grow without bound, and the doubt about it."""
@@ -181,9 +163,8 @@ class _Space:
         last = len(_LEVELS) - 1 - np.isfinite(rays)[:, ::-1].argmax(axis=1)
         ends = np.take_along_axis(rays, (last[:, None] - np.arange(4)[::-1]).clip(0), axis=1)
         gains = np.diff(ends, axis=1)
-        rising = np.isfinite(ends).all(axis=1) & (gains > 1e-8 * np.maximum(np.abs(ends[:, 1:]), self.scale)).all(
-            axis=1
-        )
+        rising = (gains > 1e-8 * np.maximum(np.abs(ends[:, 1:]), self.scale)).all(axis=1)
+        rising &= np.isfinite(ends).all(axis=1)
         ratios = np.where(rising[:, None], gains[:, 1:] / gains[:, :-1], 0.0)
         swinging = rays.max(axis=1) > 1e3 * np.maximum(rays[:, : len(_LEVELS) // 2].max(axis=1), self.scale)
         if (ratios[:, 1] > 0.9).any() or (swinging & (gains < 0).any(axis=1)).any():

@@ -14,18 +14,12 @@ from resilspec.runtime.distributions import Distribution
 from resilspec.runtime.kernels import Floats, Indices, Number
 from resilspec.runtime.numerics.cubature import Lines
 from resilspec.runtime.numerics.normal import mass
+from resilspec.runtime.numerics.roots import quadratic_roots
 from resilspec.runtime.robustness.choice import Choice, centre_and_spread, excess
 from resilspec.runtime.special import TIE
 
 _SLIVER = 16 * TIE
 """A root this near to the end of a piece, relatively, is that end."""
-
-
-def roots(polynomial: Floats) -> Floats:
-    """Of c + b x + a x², listed along the first axis. Those that are missing are NaN or infinite."""
-    c, b, a = polynomial / np.abs(polynomial).max(axis=0)
-    half = -(b + np.copysign(np.sqrt(excess(b * b, 4 * a * c)), b)) / 2
-    return np.array([half / a, c / half])
 
 
 def value_at(polynomial: Floats, x: Number) -> Floats:
@@ -61,7 +55,7 @@ class Pieces:
 
     def split(self, margin: Floats) -> tuple[Floats, Floats, Number]:
         """Each piece in three, at the roots of a margin: the ends, and whether the margin is 0 or less between."""
-        cuts = self.origin + roots(margin)
+        cuts = self.origin + quadratic_roots(margin)
         cuts = np.sort(np.where(_is_within(cuts, self.low, self.high, self.origin), cuts, self.high), axis=0)
         ends = np.array(np.broadcast_arrays(self.low, *cuts, self.high))
         low, high = ends[:-1], ends[1:]
@@ -116,7 +110,7 @@ def pieces(choice: Choice, lines: Lines) -> Pieces:
         cheapest = designs if choice.has_least else value_at(costs, inside - origin).argmin(axis=0)
         least = np.where(np.isnan(costs).any(axis=1), np.nan, table[:, cheapest, each])[:, None]
         margins = np.concatenate([table[:, len(choice.places) :], excess(costs, least), least], axis=1)
-        cuts = origin + roots(margins).reshape(-1, len(line))
+        cuts = origin + quadratic_roots(margins).reshape(-1, len(line))
         within = _is_within(cuts, low, high, origin)
         if not within.any():
             return Pieces(lines, marginal, line, low, high, costs, least, origin, spread)

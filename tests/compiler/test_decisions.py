@@ -90,3 +90,17 @@ def test_a_faulty_decision_is_refused_at_its_line(refusal, body, cause):
     message = refusal(analysis(body, "{x: 1, y: 2}"))
     assert cause in message
     assert "spec.yaml:4:" in message
+
+
+@pytest.mark.parametrize(
+    ("goal", "best"),
+    [
+        ("minimise: 10 * abs(y - x^2) + (x - 0.7)^2", pytest.approx({"x": 0.7, "y": 0.49}, rel=1e-6)),
+        ("maximise: x + 3 * y, subject_to: [x + 2 * y <= 3.3]", {"x": 0, "y": 1.65}),
+    ],
+    ids=["along a curved crease", "in a corner"],
+)
+def test_an_optimum_that_is_not_smooth(model_of, audit_of, goal, best):
+    text = analysis(f"{{kind: optimise, over: {{x: [0, 2], y: [0, 3]}}, {goal}}}", "{x: 0, y: 0}")
+    assert model_of(text).evaluate()["a"]["best"] == best
+    assert {output.verdict.status for output in audit_of(text).analyses[0].outputs} == {"checked numerically"}

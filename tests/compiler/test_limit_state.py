@@ -253,3 +253,10 @@ def test_a_sampled_mean_is_doubted_only_if_its_error_is_large_beside_its_values(
     laws = ", ".join(f"{name}: {{{NORMAL}}}" for name in "zyx")
     path = write_spec(f"distributions: {{{laws}}}\nanalyses: {{a: {{kind: expectation, of: {of}}}}}")
     assert any("uncertain" in found.cause for found in Compiled(path).program.evaluate({}).warnings) == is_doubted
+
+
+def test_the_mean_of_the_margin_is_checked_against_its_definition(audit_of, monkeypatch):
+    mean = gaussian._mean
+    monkeypatch.setattr(gaussian, "_mean", lambda *parts: mean(*parts) + 1)
+    (analysis,) = audit_of(spec(LOGNORMALS, "x0 < x1")).analyses
+    assert {step.title: step.verdict.status for step in analysis.steps}["By linearity"] == "FAILED"

@@ -178,3 +178,27 @@ def test_a_gamma_fit_to_lake_levels_has_the_errors_of_its_likelihood(results_of)
         level_sd = mean * mp.sqrt((1 + mp.erfinv(0.98) ** 2) / shape / 10)
     assert (found["shape"], found["shape_sd"]) == pytest.approx((float(shape), float(shape_sd)), rel=1e-9)
     assert found["return_level_sd"] == pytest.approx(float(level_sd), rel=2e-3)
+
+
+def test_a_band_in_three_variables_is_counted(results_of):
+    found = results_of(f"""
+        distributions: {{a: {NORMAL}, b: {NORMAL}, c: {NORMAL}}}
+        failure_sets: {{high: a + b > c + 15}}
+        severity_maps: {{loss: 1000 if 16 < a + b - c < 16.1 else 1}}
+        analyses: {{once: {{kind: limit_state, failure_set: high, severity: loss}}}}
+    """)["once"]
+    below = [mp.ncdf(level, 10, 12**0.5) for level in (15, 16, 16.1)]
+    assert found["expected_severity"] == pytest.approx(
+        float(1 + 999 * (below[2] - below[1]) / (1 - below[0])), rel=1e-6
+    )
+
+
+def test_a_large_offset_does_not_spoil_a_sampled_mean_or_its_audit(results_of, audit_of):
+    text = f"""
+        distributions: {{a: {NORMAL}, b: {NORMAL}, c: {NORMAL}}}
+        analyses: {{level: {{kind: expectation, of: 1e6 + abs(a + b - 2 * c)}}}}
+    """
+    found, half_normal = results_of(text)["level"], (24 * 2 / mp.pi) ** 0.5
+    wanted = float(half_normal), float(mp.sqrt(24 - half_normal**2))
+    assert (found["mean"] - 1e6, found["sd"]) == pytest.approx(wanted, rel=0.01)
+    assert {output.verdict.status for output in audit_of(text).analyses[0].outputs} == {"checked numerically"}

@@ -1,8 +1,12 @@
+from functools import wraps
+
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 from resilspec.runtime.distributions import FAMILIES
+from resilspec.runtime.kernels import kernel
+from resilspec.runtime.probability import intervals
 
 LEVELS = np.random.default_rng(1).normal(176, 0.4, 20).round(3)
 ASKED = "{kind: return_levels, of: lake, return_periods: 100, levels: 177}"
@@ -71,3 +75,39 @@ def test_a_wrong_sampling_error_fails_the_audit(command, write_spec, monkeypatch
     axes = FAMILIES["gumbel"].error_axes
     monkeypatch.setattr(FAMILIES["gumbel"], "error_axes", lambda law, x: axes(law, x) * 1.01)
     assert command("audit", write_spec(spec("gumbel"))).status == 1
+
+
+@pytest.mark.parametrize("family", ["gamma: {", "beta: {min: 0, max: 300, "])
+def test_bounds_for_lake_levels_reach_their_normal_limit(model_of, family):
+    """The shapes are near 100,000, and the likelihood is a thin and curved ridge."""
+    found = model_of(spec("F").replace("F: {", family)).evaluate()["a"]
+
+    def highest(level):
+        def depth(sd):
+            return -stats.norm.logpdf(LEVELS, level - stats.norm.isf(0.01) * sd, sd).sum()
+
+        return -optimize.minimize_scalar(depth, bounds=(0.05, 3), options={"xatol": 1e-9}).fun
+
+    peak = stats.norm.logpdf(LEVELS, LEVELS.mean(), LEVELS.std()).sum()
+    falls = [peak - highest(found[f"return_level_{side}"]) for side in ("low", "high")]
+    assert falls == pytest.approx([stats.chi2.ppf(0.95, 1) / 2] * 2, rel=0.01)
+
+
+def test_a_bound_on_the_edge_of_a_thin_region_but_not_at_its_end_fails_the_audit(command, write_spec, monkeypatch):
+    honest = intervals.profile_bound.__wrapped__
+
+    def for_another_period(place, fit, below, above, *others):
+        parameters = honest(place, fit, 0.9, 0.1, *others).parameters
+        return intervals.Bound(float(FAMILIES["gamma"](*parameters).inverse(below, above)), parameters)
+
+    monkeypatch.setattr(intervals, "profile_bound", kernel(wraps(honest)(for_another_period)))
+    assert command("audit", write_spec(spec("gamma"))).status == 1
+
+
+@pytest.mark.parametrize(("seed", "is_bounded"), [(2, True), (0, False)])
+def test_nine_values_with_a_heavy_tail_have_an_upper_bound_or_a_warning(command, write_spec, seed, is_bounded):
+    scores = np.random.default_rng([seed, 9]).standard_normal(9)
+    values = stats.genextreme.ppf(stats.norm.cdf(scores), -0.7, 10, 2).round(3)
+    run = command("audit", write_spec(spec("gev", values=values)))
+    assert run.status == 0
+    assert ("sets no upper confidence bound" not in run.err) == ("not checked" not in run.out) == is_bounded

@@ -1,6 +1,7 @@
 import math
 from fractions import Fraction
 from statistics import NormalDist
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,7 +11,10 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 from resilspec.compiler import load
+from resilspec.compiler.audit import audit
 from resilspec.compiler.compiled import Compiled
+from resilspec.compiler.mathematics.evaluator import NoAnswer, sampling
+from resilspec.runtime.robustness import extremes
 from resilspec.runtime.session import ModelWarning
 
 PHI = NormalDist().cdf
@@ -282,3 +286,18 @@ def test_the_audit_shows_a_set_of_two_intervals(audit_of):
 def test_a_tiny_tolerance_keeps_its_digits_where_the_least_cost_starts_at_0(results):
     found = results({"q": "{exponential: {rate: 0.1}}"}, {"A": "2 * q", "B": "6 + 1.3 * q"}, "tolerances: 1e-13")
     assert found["robustness"]["A"] == pytest.approx(1 - math.exp(-6 / 7), rel=1e-12)
+
+
+@pytest.mark.parametrize("is_planted", [False, True])
+def test_the_audit_checks_maxima_over_four_demands(write_spec, monkeypatch, is_planted):
+    demands = dict.fromkeys("abc", UNIT) | {"d": "{exponential: {rate: 1}}"}
+    designs = {"ridge": "5 - abs(a - b) - (a + b - 1.2)^2 + c + d / (1 + d)", "steep": "4 + d"}
+    if is_planted:
+        monkeypatch.setattr(extremes._Space, "highest", lambda _, row, grid, values: (values[0], 0.0, grid[:, 0]))
+    monkeypatch.setattr(sampling, "sampled", Mock(side_effect=NoAnswer))  # The means take long, and are not at issue.
+    compiled = Compiled(write_spec(study(demands, designs)))
+    found = {output.name.split(".")[-1]: output.verdict.status for output in audit(compiled).analyses[0].outputs}
+    assert found["max_cost"] == found["max_regret"] == ("FAILED" if is_planted else "checked numerically")
+    if not is_planted:
+        maxima = compiled.program.evaluate({}).results["choice"]["max_cost"]
+        assert maxima == pytest.approx({"ridge": 7, "steep": np.inf})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 
@@ -18,6 +18,7 @@ from resilspec.runtime.probability import tails
 
 _STANDARD = families.Normal(sp.S.Zero, sp.S.One)
 _SOURCE = "Ayyub (2015), eqs. 21 and 22"
+_MOMENTS = "The mean of a sum is the sum of its terms' means, and its variance is the sum of their covariances."
 _SEVERITY = (
     "Each linear form in the severity is its mean, less k z, plus a part that is independent of z, where z is minus "
     "the score of G, and k is the form's covariance with G over the standard deviation of G. So its mean in failure "
@@ -74,27 +75,31 @@ class Gaussian:
     joint: Joint
     margin: Margin
 
-    def _measure(self, name: str, meaning: str, definition: sp.Expr, *arguments: sp.Symbol) -> Use:
-        remark = "It is linear in jointly normal quantities, so it is normal too."
-        return Measure(name, meaning, definition, arguments, title="the margin", remark=remark)()
-
     @cached_property
-    def _sd(self) -> Use:
-        variance = _covariance(self.joint, self.margin.linear, self.margin.linear)
-        return self._measure("sigma_G", "standard deviation of the margin", sp.sqrt(variance))
+    def _margin(self) -> tuple[Use, Use, Use]:
+        """The margin, its mean and its standard deviation."""
+        form, sign, joint = self.margin.linear, self.margin.sign, self.joint
+        measure = partial(Measure, title="the margin", tolerance=1e-9)
+        written = sign * form.written(self.margin.logged)
+        g = measure("G", "margin, which is negative in failure", written, tuple(form.slopes))
+        g.remark = "It is linear in jointly normal quantities, so it is normal too."
+        mean = measure("mu_G", "mean of the margin", joint.mean(g()))
+        sd = measure("sigma_G", "standard deviation of the margin", sp.sqrt(joint.mean((g() - mean()) ** 2)))
+        mean.then("By linearity", _MOMENTS, lambda _: sign * _mean(joint, form)).scale = sd()
+        sd.then("By linearity", _MOMENTS, lambda _: sp.sqrt(_covariance(joint, form, form)))
+        return g(), mean(), sd()
 
     def derive(self, probability: Measure, index: Measure) -> None:
         """Links both to their closed forms."""
-        margin, form, ratio = self.margin, self.margin.linear, sp.S.Zero
+        margin, ratio = self.margin, sp.S.Zero
         reason = "Terms are collected. A positive factor leaves a sign as it is, and the logarithm is increasing."
         if margin.fixed is not sp.false:
             reason += " Where the parameters alone fix the sign, failure is certain or impossible."
         if margin.fixed is sp.true:
             probability.then("A fixed sign", reason, lambda _: margin.unless_fixed(1, 0, 0))
         else:
-            written = margin.sign * form.written(margin.logged)
-            g = self._measure("G", "margin, which is negative in failure", written, *form.slopes)
-            ratio = self._measure("mu_G", "mean of the margin", margin.sign * _mean(self.joint, form)) / self._sd
+            g, mean, sd = self._margin
+            ratio = mean / sd
             probability.then("A linear margin", reason, lambda _: margin.unless_fixed(1, 0, self.joint.mean(g < 0)))
             reason = "G less its mean, over its standard deviation, is standard normal."
             probability.then("Closed form", reason, lambda _: margin.unless_fixed(1, 0, NormalCdf(-ratio)), _SOURCE)
@@ -113,7 +118,8 @@ class Gaussian:
             plain.append(own)
             if margin.fixed is sp.true:
                 continue
-            k = margin.sign * _covariance(joint, exponent if exponent.slopes else factor, margin.linear) / self._sd
+            shared = _covariance(joint, exponent if exponent.slopes else factor, margin.linear)
+            k = margin.sign * shared / self._margin[2]
             in_failure += [own * NormalTailRatio(index, k)] if exponent.slopes else [own, -k * NormalHazard(index)]
         stable = margin.unless_fixed(sp.Add(*plain), sp.nan, sp.Add(*in_failure))
         ratios = {ratio: ratio.definition() for ratio in stable.atoms(NormalHazard, NormalTailRatio)}

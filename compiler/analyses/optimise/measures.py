@@ -73,6 +73,8 @@ def derive(scope: Scope, name: Text, entry: Optimise) -> Derivation:
         method = "A scan of the bounds, and a descent from each of its best hollows."
         best[str(parameter)] = measure.computed(method, field(found, "best", i))()
     value = Measure("f*", "the objective at the best values", objective(*best.values()), unit=goal.unit, tolerance=1e-9)
+    if not decision.is_costly:  # The best may be 0.
+        value.scale = objective(*(values[0] for values in choices)) / 10_000
     value.computed("From the search.", sign * field(found, "objective"))
     about = "the best value of each parameter" + ", in its own unit" * (
         len({m.measure.unit for m in best.values()}) > 1
@@ -105,16 +107,13 @@ def _margin(condition: sp.Basic) -> sp.Expr:
 
 def _stationary(decision: Decision, goal: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
     solved = decision.roots(goal, is_slope=True)
-    if (
-        not solved
-        or len(solved[1]) != 1
-        or any(
-            p.has(*decision.trials)
-            for p in solved[0].atoms(sp.Pow, sp.log)
-            if not (p.is_Pow and p.exp.is_positive and p.exp.is_Integer)
-        )
-    ):
+    if not solved or len(solved[1]) != 1:
         return None
+    if any(
+        p.has(*decision.trials) and not (p.is_Pow and p.exp.is_Integer and p.exp > 0)
+        for p in solved[0].atoms(sp.Pow, sp.log)
+    ):
+        return None  # It may have a pole, or no value, between the bounds.
     whole, (root,) = solved
     inside, at_low, at_high = (substituted(whole, {decision.trials[0]: x}) for x in (root, low, high))
     is_best = sp.And(low <= root, root <= high, sp.Le(inside, least(at_low, at_high), evaluate=False))

@@ -9,10 +9,10 @@ from resilspec.runtime.life_cycle.events import loss_table
 from resilspec.runtime.numerics.extremes import lowest
 from resilspec.runtime.numerics.normal import expectation, intervals, mass
 from resilspec.runtime.numerics.quadrature import Pieces, integrals
+from resilspec.runtime.numerics.ranges import Range
 from resilspec.runtime.numerics.roots import narrowed
 from resilspec.runtime.numerics.standard_errors import jackknife
 from resilspec.runtime.numerics.tails import tails
-from resilspec.runtime.probability.ranges import Range
 from resilspec.runtime.special import below, difference, erf
 
 

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from resilspec.runtime.kernels import Floats
-from resilspec.runtime.probability.mixture import Bell, Mixture
-from resilspec.runtime.probability.search import MOST_REGIONS, distinct
+from resilspec.runtime.numerics.mixture import Bell, Mixture
+from resilspec.runtime.numerics.nearest import MOST_REGIONS, distinct
 
 Rows = Callable[[Floats], Floats]
 """For columns of scores, rows of numbers whose means are wanted. The first is not 0 where any of them matters."""

@@ -108,6 +108,6 @@ def test_a_bound_on_the_edge_of_a_thin_region_but_not_at_its_end_fails_the_audit
 def test_nine_values_with_a_heavy_tail_have_an_upper_bound_or_a_warning(command, write_spec, seed, is_bounded):
     scores = np.random.default_rng([seed, 9]).standard_normal(9)
     values = stats.genextreme.ppf(stats.norm.cdf(scores), -0.7, 10, 2).round(3)
-    run = command("audit", write_spec(spec("gev", values=values)))
+    run = command("audit", path := write_spec(spec("gev", values=values)))
     assert run.status == 0
-    assert ("sets no upper confidence bound" not in run.err) == ("not checked" not in run.out) == is_bounded
+    assert ("sets no upper" not in command("eval", path).err) == ("not checked" not in run.out) == is_bounded

@@ -25,7 +25,6 @@ def bounds(fit: Fit, level: Measure, tails: Tails, confidence: Use, at: Place) -
     found = (_by_profile if fit.has_errors else _by_bootstrap)(fit, level, tails, confidence, at)
     for name, (definition, value, remark, further) in zip(_SIDES, found, strict=True):
         meaning = f"{'lower' if name == 'low' else 'upper'} confidence bound on the return level"
-        definition = sp.Piecewise((definition, sp.And(*(sp.Gt(tail, 0, evaluate=False) for tail in tails))))
         bound = Measure(f"x_{name}", meaning, definition, (period,), fit.unit, "confidence bounds", remark)
         bound.tolerance, bound.further = 1e-9, further
         yield f"return_level_{name}", bound.computed("By the runtime's search.", value)()
@@ -33,6 +32,10 @@ def bounds(fit: Fit, level: Measure, tails: Tails, confidence: Use, at: Place) -
 
 _Bound = tuple[sp.Expr, sp.Expr, str, tuple[Use, ...]]
 """Its definition, its call, a remark, and the measures that go with it."""
+
+
+def _if_positive(bound: sp.Expr, *parts: sp.Expr) -> sp.Expr:
+    return sp.Piecewise((bound, sp.And(*(sp.Gt(part, 0, evaluate=False) for part in parts))))
 
 
 def _by_profile(fit: Fit, level: Measure, tails: Tails, confidence: Use, at: Place) -> Iterator[_Bound]:
@@ -57,7 +60,7 @@ def _by_profile(fit: Fit, level: Measure, tails: Tails, confidence: Use, at: Pla
         )
         places = (sp.Tuple(*part) for part in (fit.trial, starts, fit.errors, (fit.found[i] for i in fit.keys)))
         farthest = Farthest(side * level(), margin, *places)
-        yield side * farthest, field(found, "level"), remark, ()
+        yield _if_positive(side * farthest, *tails), field(found, "level"), remark, ()
 
 
 def _by_bootstrap(fit: Fit, level: Measure, tails: Tails, confidence: Use, at: Place) -> Iterator[_Bound]:
@@ -80,7 +83,7 @@ def _by_bootstrap(fit: Fit, level: Measure, tails: Tails, confidence: Use, at: P
         value = call(intervals.resampled_level, drawn, *tails, share)
         start = Measure(f"x_{name},0", f"the runtime's {name} bound", value, (period,), is_given=True)()
         onset = Onset(sp.Ge(reached, share * count, evaluate=False), (x, -sp.oo, sp.oo), start)
-        yield sp.Piecewise((onset, sp.Gt(count, 0, evaluate=False))), value, remark, first
+        yield _if_positive(onset, count, *tails), value, remark, first
 
 
 def _first_resample(fit: Fit, drawn: sp.Expr, parameters: list[Use]) -> tuple[Use, ...]:

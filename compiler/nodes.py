@@ -124,9 +124,9 @@ def field(whole: sp.Expr, *keys: str | int) -> sp.Expr:
     return whole
 
 
-def body(name: str, variables: Sequence[sp.Symbol], value: object) -> Body:
-    """`value` is a number, a condition, or a tuple of them. `name` names the emitted function."""
-    return Body(Data(str(name)), sp.Tuple(*variables), node(value))
+def body(name: str, variables: Sequence[sp.Symbol], value: object, about: str = "") -> Body:
+    """`value` is a number, a condition, or a tuple of them. `name` and `about` name and describe its function."""
+    return Body(Data(str(name)), sp.Tuple(*variables), node(value), Data(about))
 
 
 class Special(Defined):

@@ -127,7 +127,7 @@ class Module:
         return ""
 
     def _body(self, node: Body) -> tuple[str, list[sp.Basic]]:
-        label, variables, value = node.args
+        label, variables, value, said = node.args
         constants = list(dict.fromkeys(_constants(value, set(variables))))
         names = {c: self.symbol(c) if c.is_Symbol else self.names.of((c,), result_name(c)) for c in constants}
         block = Block(self, [value], names)
@@ -136,7 +136,8 @@ class Module:
         arguments = (*map(self.symbol, variables), *names.values())
         needs_scipy = any(part not in names and not is_traceable(part) for part in value.atoms(Declared))
         mark = self.imported(kernels.untraceable) if needs_scipy else ""
-        about = (f"{caption.comment}.",) if (caption := self.captions.get(value)) and caption.comment else ()
+        comment = said.value or self.captions.get(value, Caption("")).comment
+        about = (f"{comment}.",) if comment else ()
         self.definitions.append(Function(name, arguments, block.finished(f"return {result}"), about, mark))
         return name, constants
 

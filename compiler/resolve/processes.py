@@ -12,10 +12,11 @@ from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import ONE
 from resilspec.compiler.resolve.distributions import Law
 from resilspec.compiler.resolve.quantities import Quantity, Rank
-from resilspec.compiler.resolve.scope import Scope
+from resilspec.compiler.resolve.scope import Process, Scope
 from resilspec.compiler.resolve.seasonal import Seasonal, seasonal
 from resilspec.compiler.schema import processes as schema
 from resilspec.runtime.errors import Place
+from resilspec.runtime.reservoirs import inflows
 from resilspec.runtime.rrv import chain as runtime
 
 _ROW_SLACK = sp.Rational(1, 10**12)
@@ -45,6 +46,16 @@ class Ar1:
     """Its symbol and unit."""
     law: Law
     correlation: sp.Expr
+
+
+def process_node(source: Process) -> sp.Expr:
+    """Returns a call that gives the runtime's `Process`, for a process or a distribution."""
+    if isinstance(source, Seasonal):
+        return source.node
+    if isinstance(source, Markov):
+        return call(inflows.markov, str(source.name), source.node)
+    correlation = source.correlation if isinstance(source, Ar1) else sp.S.Zero
+    return call(inflows.autoregressive, str(source.name), source.law.node, correlation)
 
 
 def process(scope: Scope, name: Text, entry: schema.Process) -> Markov | Ar1 | Seasonal:

@@ -37,7 +37,7 @@ class Formula:
     def node(self, owner: str) -> sp.Expr:
         function = body(f"{owner}_{self.key}", list(self.sources), self.expression)
         names = tuple(variable.name for variable in self.sources)
-        return call(runtime.formula, self.at, self.key, names, function, self.key in _SIGNED)
+        return call(runtime.formula, self.at, self.key, names, function, is_signed=self.key in _SIGNED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,13 @@ class Schedule:
         return rate_of(self.unit, self.amount)
 
     def node(self, owner: str) -> sp.Expr:
-        return call(runtime.schedule, self.values, self.rate, self.formula and self.formula.node(owner))
+        options = present(amount_a_second=self.rate, formula=self.formula and self.formula.node(owner))
+        return call(runtime.schedule, self.values, **options)
+
+
+def present(**arguments: object) -> dict[str, object]:
+    """Returns those of a call's arguments that are neither None nor empty, so that the emitted call has no others."""
+    return {key: value for key, value in arguments.items() if value is not None and value not in ((), [])}
 
 
 def rate_of(unit: Unit, amount: Unit) -> sp.Expr | None:

@@ -80,7 +80,7 @@ class Reservoir(Entry):
     """
 
     section = "reservoirs"
-    handler = "resolve.reservoirs:reservoir"
+    handler = "resolve.reservoir_keys:reservoir"
     in_expressions = True
 
     capacity: BySeason

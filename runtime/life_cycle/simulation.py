@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,16 +16,6 @@ from resilspec.runtime.life_cycle import events
 from resilspec.runtime.life_cycle.draws import MOST_EVENTS, Draws, Variables, draws
 from resilspec.runtime.special import expm1_ratio
 
-MEASURES = (
-    "mean_performance",
-    "failure_probability",
-    "expected_failures",
-    "expected_nourishments",
-    "direct_cost",
-    "indirect_cost",
-    "upkeep_cost",
-    "total_cost",
-)
 MOST_STEPS = 20_000
 """In one life: scheduled nourishments, and thresholds reached by wear."""
 
@@ -93,7 +83,7 @@ class Cycle:
         return compiled(loop), True
 
     def lived(self, loop: Callable[..., int], drawn: Draws, most_steps: int, trace: Floats | None = None) -> Floats:
-        """A row for each of `MEASURES`, and a column for each life."""
+        """Returns a row for each mean among the `Outputs`, with a column for each life."""
         fixed = np.array(self.fixed(*drawn.traits), dtype=float)
         self.check(fixed, drawn.traits)
         tallies = np.empty((len(events.TALLIED), len(drawn.counts)))
@@ -151,12 +141,24 @@ def validated(cycle: Cycle) -> float:
     return 1.0
 
 
+class Outputs(NamedTuple):
+    """Means over the lives, and last the standard deviation of the total cost."""
+
+    mean_performance: float
+    failure_probability: float
+    expected_failures: float
+    expected_nourishments: float
+    direct_cost: float
+    indirect_cost: float
+    upkeep_cost: float
+    total_cost: float
+    total_cost_sd: float
+
+
 @dataclass(frozen=True)
 class Estimates:
-    """Each of `MEASURES`, and then the standard deviation of the total cost."""
-
-    value: Floats
-    standard_error: Floats
+    value: Outputs
+    standard_error: Outputs
 
 
 @kernel
@@ -188,7 +190,7 @@ def simulated(cycle: Cycle, lives: float, block_size: float) -> Estimates:
     for start in range(0, len(blocks), _BLOCKS_AT_ONCE):
         sums = sum(_mapped(work, blocks[start : start + _BLOCKS_AT_ONCE], is_compiled), sums)
     found = _estimates(centre[:, 0], sums / count, scale, count)
-    failed = round(found.value[1] * count)
+    failed = round(found.value.failure_probability * count)
     if 0 < failed < 10 and count >= 1000:
         session.warn(cycle.place, f"only {failed} of {count:,} lives failed, so what follows from failure is uncertain")
     return found
@@ -211,4 +213,4 @@ def _estimates(centre: Floats, moments: Floats, scale: float, count: int) -> Est
     error = np.sqrt(spread_of_variance) * scale / (2 * deviation / scale) if deviation else 0.0
     means = centre + shift
     means[1:4] = np.round(means[1:4] * count) / count  # These are counts over the lives.
-    return Estimates(np.append(means, deviation), np.append(np.sqrt(variance / count), error))
+    return Estimates(Outputs._make([*means, deviation]), Outputs._make([*np.sqrt(variance / count), error]))

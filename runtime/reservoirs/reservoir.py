@@ -94,28 +94,21 @@ class Reservoir:
 
 
 @kernel
-def reservoir(
-    name: str,
-    inflow: Timeline | Cycle,
-    capacity: float | tuple[float, ...],
-    targets: tuple[float, ...],
-    target_rate: float | None = None,
-    demand: Formula | None = None,
-    **others: Any,
-) -> Reservoir:
+def reservoir(name: str, inflow: Timeline | Cycle, capacity: float | tuple[float, ...], **others: Any) -> Reservoir:
     """`others` are further fields of the `Reservoir`."""
-    capacities = tuple(map(float, capacity if isinstance(capacity, tuple) else (capacity,)))
-    return Reservoir(name, inflow, capacities, Schedule(tuple(map(float, targets)), target_rate, demand), **others)
+    return Reservoir(
+        name, inflow, tuple(map(float, capacity if isinstance(capacity, tuple) else (capacity,))), **others
+    )
 
 
 @kernel
-def rule(place: Place, release: Expression, sees_losses: bool = False) -> Rule:
+def rule(place: Place, release: Expression, sees_losses: bool) -> Rule:
     return Rule(place, release, sees_losses)
 
 
 @kernel
-def restrictions(levels: tuple[Expression, ...], supplies: tuple[float, ...]) -> Restrictions:
-    return Restrictions(levels, tuple(map(float, supplies)))
+def restrictions(below: tuple[Expression, ...], supplies: tuple[float, ...]) -> Restrictions:
+    return Restrictions(below, tuple(map(float, supplies)))
 
 
 @kernel

@@ -80,5 +80,7 @@ def formula(place: Place, key: str, names: tuple[str, ...], expression: Expressi
 
 
 @kernel
-def schedule(values: tuple[float, ...], rate: float | None = None, formula: Formula | None = None) -> Schedule:
-    return Schedule(tuple(map(float, values)), rate, formula)
+def schedule(
+    values: tuple[float, ...], amount_a_second: float | None = None, formula: Formula | None = None
+) -> Schedule:
+    return Schedule(tuple(map(float, values)), amount_a_second, formula)

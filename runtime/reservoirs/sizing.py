@@ -140,11 +140,11 @@ class _Search:
 
 
 @kernel
-def firm_yield(lake: Reservoir, watch: Watch, measure: str, wanted: float, pattern: tuple[float, ...]) -> Sized:
-    """The largest multiple of the pattern of targets."""
+def firm_yield(lake: Reservoir, watch: Watch, measure: str, wanted: float, scale: tuple[float, ...]) -> Sized:
+    """Returns the largest multiple of the targets in `scale` that meets the reliability."""
 
     def varied(x: float) -> Reservoir:
-        return replace(lake, target=replace(lake.target, values=tuple(x * part for part in pattern)))
+        return replace(lake, target=replace(lake.target, values=tuple(x * part for part in scale)))
 
     search = _Search(varied, watch, measure, wanted)
     inflow, target = _means(varied(1.0), watch)
@@ -160,13 +160,13 @@ def firm_yield(lake: Reservoir, watch: Watch, measure: str, wanted: float, patte
 
 
 @kernel
-def required_storage(lake: Reservoir, watch: Watch, measure: str, wanted: float, unit: float) -> Sized:
-    """In units of `unit` times the reservoir's own. Capacities by season keep their shares of the largest."""
+def required_storage(lake: Reservoir, watch: Watch, measure: str, wanted: float, scale: float) -> Sized:
+    """Returns the least capacity that meets it, as a multiple of `scale`. Seasons keep their shares of the largest."""
     shares = [capacity / lake.capacity for capacity in lake.capacities] if len(lake.capacities) > 1 else [1.0]
-    search = _Search(lambda x: replace(lake, capacities=tuple(x * unit * s for s in shares)), watch, measure, wanted)
+    search = _Search(lambda x: replace(lake, capacities=tuple(x * scale * s for s in shares)), watch, measure, wanted)
     if search.meets(0.0):
         return search.result(0.0)
-    value, _ = search.edge((_means(lake, watch)[1] or lake.capacity or 1.0) / unit, -1, _is_monotone(lake))
+    value, _ = search.edge((_means(lake, watch)[1] or lake.capacity or 1.0) / scale, -1, _is_monotone(lake))
     if math.isnan(value):
         best = np.nanmax([0.0, *(found[0] for found in search.trials.values())])
         warn(watch.place, f"no capacity reaches a reliability of {wanted:g}; the highest found is {best:.6g}")

@@ -39,20 +39,19 @@ class Cycle:
 def cycle(
     process: Process,
     place: Place,
-    names: tuple[str, ...],
-    lengths: tuple[float, ...] = (),
-    rate: float | None = None,
+    seasons: tuple[str, ...] = (),
+    step_seconds: tuple[float, ...] = (),
+    volume_a_second: float | None = None,
     year_start: int | None = None,
 ) -> Cycle:
-    """A year is one pass through the seasons. Without any, it is as many steps as fit, or else one step."""
-    count = len(names) or (max(1, round(min(YEAR_SECONDS / lengths[0], 1e18))) if lengths else 1)
+    """Returns a year: one pass through the seasons. Without any, it is as many steps as fit, or else one step."""
+    count = len(seasons) or (max(1, round(min(YEAR_SECONDS / step_seconds[0], 1e18))) if step_seconds else 1)
     if count > MOST_STEPS_IN_YEAR:
         raise InputError(place, f"this 'step' makes {count:,} steps a year, past the limit of {MOST_STEPS_IN_YEAR:,}")
-    seconds = np.resize(np.array(lengths or np.nan, dtype=float), count)
-    factors = np.ones(count) if rate is None else rate * seconds
-    return Cycle(
-        process, names, np.arange(count) % max(len(names), 1), seconds, factors, first_season(names, year_start)
-    )
+    seconds = np.resize(np.array(step_seconds or np.nan, dtype=float), count)
+    factors = np.ones(count) if volume_a_second is None else volume_a_second * seconds
+    of_step = np.arange(count) % max(len(seasons), 1)
+    return Cycle(process, seasons, of_step, seconds, factors, first_season(seasons, year_start))
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,32 +88,31 @@ class Timeline:
 def timeline(
     record: Record,
     place: Place,
-    names: tuple[str, ...],
-    lengths: tuple[float, ...],
-    rate: float | None,
-    is_timed: bool,
-    missing: str,
-    year_start: int | None,
+    seasons: tuple[str, ...] = (),
+    step_seconds: tuple[float, ...] = (),
+    volume_a_second: float | None = None,
+    year_start: int | None = None,
+    missing: str = "",
+    is_timed: bool = False,
 ) -> Timeline:
-    """Without `names` the seasons are the months, where dates tell them.
+    """Returns a record as an inflow. Without `seasons` they are the months, where dates tell them.
 
-    `rate` is the volume that a unit of inflow brings in a second, if inflows are flows. `is_timed` tells that the
-    length of a step is needed. `year_start` is a position among the seasons. With no choice for `missing`, the record
-    only sets the steps, and every inflow is one unit.
+    `volume_a_second` is what a unit of inflow brings, if inflows are flows. `year_start` is a position among the
+    seasons. With no choice for `missing`, the record only sets the steps, and every inflow is one unit. `is_timed`
+    tells that the length of a step is needed.
     """
     steps = aligned((record,), place)
-    names, seasons, months = _seasons(record.name, place, steps, names)
+    names, of_step, months = _seasons(record.name, place, steps, seasons)
     if year_start is not None and not names:
         raise InputError(place, f"'water_year_starts' needs seasons, or dates in '{record.name}' that tell the month")
-    seconds = _seconds(record.name, place, steps, lengths, seasons, is_timed)
+    seconds = _seconds(record.name, place, steps, step_seconds, of_step, is_timed)
     values = _filled(record.name, place, steps, missing) if missing else np.ones(steps.size)
     if negative := np.count_nonzero(values < 0):
         cause = f"'{record.name}' has {negative:,} negative inflows, the lowest {np.nanmin(values):g}"
         warn(place, f"{cause}; they are drawn from storage while there is any")
     starts = _year_starts(steps, names, months, seconds, year_start)
-    return Timeline(
-        record, steps, values if rate is None else values * (rate * seconds), names, seasons, seconds, starts
-    )
+    volumes = values if volume_a_second is None else values * (volume_a_second * seconds)
+    return Timeline(record, steps, volumes, names, of_step, seconds, starts)
 
 
 @kernel

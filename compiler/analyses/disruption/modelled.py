@@ -39,8 +39,10 @@ def course(scope: Scope, entry: Disruption, performance: Quantity, incident: sp.
         (TIME,),
         baseline.unit,
         title=frame.baseline.title,
-        remark="A profile is a fraction of the baseline. The level new is Q(0) over Q at the end of its recovery.",
+        remark="A profile is a fraction of the baseline.",
     )
+    if any(profile.final_level == NEW for profile in scope.variables_of(Profile, performance.expr).values()):
+        actual.remark += " The level new is Q(0) over Q at the end of its recovery."
     integrator = Integrator(scope, entry.performance.at, curve.level, incident)
     failure, recovery = (_areas(frame, span, curve, actual, integrator) for span in frame.spans)
     failed = frame.level("failure", curve.failed_level)

@@ -33,7 +33,9 @@ class Events:
         built = self.fixed("built", "c_0", "capacity at time 0", life.unit)
         self.event = _state("e", "event k of life n", Label("start"), self._next_event)
         self.time = _state("t", "time of event k", 0, self._next_time, self._time_unit)
-        self.capacity = _state("c", "capacity after it, or left by the failure", built, self._next_capacity, life.unit)
+        self.capacity = _state(
+            "c", "capacity after event k, or that left by the failure", built, self._next_capacity, life.unit
+        )
         self._is_down = _state("r", "1 while the asset is rebuilt, and otherwise 0", 0, self._next_is_down)
         self.failed_at = _state("b", "time of the last failure", 0, self._next_failed_at, self._time_unit)
         self.storms = _state("s", "storms so far", 0, lambda: self.storms(_k - 1, _n) + Indicator(self.is_storm))
@@ -61,10 +63,13 @@ class Events:
         self._fails = self.declared("F", "the failure set in storm j, at the capacity x", life.failure)
         self._has_failed = self.declared("F_0", "the failure set between storms", life.calm_failure)
         self._is_wanted = self.declared("W", "the condition for nourishment", life.trigger)
+        if life.trigger is sp.true:
+            self._is_wanted = lambda *_: sp.true
         rebuilding = partial(Measure, title="rebuilding", source=SOURCE)
         self.duration = rebuilding("d", "time to rebuild", life.profile.duration if life.profile else 0, unit=time)()
         self.performance = rebuilding("q", "performance at the time a after a failure", life.course[0], (SINCE,))
-        self._regained = rebuilding("g", "share of the lost performance that is regained", life.course[1], (SINCE,))
+        regained = life.course[1].xreplace({life.course[0]: self.performance()} if life.course[0].has(SINCE) else {})
+        self._regained = rebuilding("g", "share of the lost performance that is regained", regained, (SINCE,))
 
     def is_one_of(self, *events: str) -> sp.Basic:
         """Returns the condition that event k is one of these."""
@@ -116,7 +121,7 @@ class Events:
             worn = least(worn, greatest(held, self._ceiling))
         rising = held + (self._rebuilt - held) * self._regained(self._due - self.failed_at(_k - 1, _n))
         cases = sp.Piecewise((rising, self.was_down), (worn, True))
-        return _ahead("p", "capacity at that time, if nothing comes before", cases, self._life.unit)
+        return _ahead("p", "capacity at the time u, if nothing comes before", cases, self._life.unit)
 
     @cached_property
     def _left(self) -> Use:

@@ -63,7 +63,8 @@ class Life:
         level, lowest = self.profile.level_at(SINCE), self.profile.robustness
         if lowest == 1:
             return level, sp.S.Zero
-        is_waiting = sp.Or(self.profile.failure_duration > SINCE, sp.Eq(lowest, 1))
+        falling = self.profile.failure_duration
+        is_waiting = sp.Or(falling != 0 and falling > SINCE, sp.Eq(lowest, 1))
         return level, sp.Piecewise((0, is_waiting), ((level - lowest) / (1 - lowest), True))
 
     @property

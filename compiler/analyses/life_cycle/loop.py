@@ -20,6 +20,16 @@ from resilspec.runtime.life_cycle import draws, events, simulation
 _MOST_DERIVATIVES = 4
 _SLOPE_WORK = 700_000
 _BITS = 53
+_ABOUT = {
+    "fixed": "The capacity as built, the wear, the ceiling on growth, and the capacities after rebuilding and after "
+    "nourishment. Then the costs of construction, of outage and of upkeep",
+    "damage": "At the capacity before a storm: what the storm takes off, and its cost",
+    "failure": "At the capacity after a storm: whether the asset fails, the cost of that, and whether the condition "
+    "has a value",
+    "calm": "Between storms: whether the asset has failed, whether nourishment is wanted, a number that changes when "
+    "any comparison in those two does, and the cost of nourishing",
+    "course": "At the time a after a failure: the performance, and the share of the rebuilding that is done",
+}
 
 
 def _symbols(distributions: Sequence[Distribution], otherwise: str) -> list[sp.Symbol]:
@@ -56,16 +66,19 @@ def cycle(scope: Scope, name: str, life: Life, at: Place) -> sp.Expr:
     in_storm = [*in_calm, *_symbols(life.intensities, "no_intensity")]
     marks = _landmarks(life)
     pattern = sp.Add(*(sp.Piecewise((2**k, holds), (0, True), evaluate=False) for k, holds in enumerate(marks)))
+    damage = [sp.Max(0, life.severity, evaluate=False), life.prices["storm"]]
+    failure = [life.failure, life.prices["failure"], answered(life.failure)]
+    calm = [life.calm_failure, life.trigger, pattern, life.prices["nourishment"]]
     return call(
         simulation.cycle,
         at,
         variables(scope, life.traits),
         variables(scope, life.intensities),
-        fixed=body(f"{name}_fixed", traits, [life.fixed[key] for key in events.FIXED]),
-        damage=body(f"{name}_damage", in_storm, [sp.Max(0, life.severity, evaluate=False), life.prices["storm"]]),
-        failure=body(f"{name}_failure", in_storm, [life.failure, life.prices["failure"], answered(life.failure)]),
-        calm=body(f"{name}_calm", in_calm, [life.calm_failure, life.trigger, pattern, life.prices["nourishment"]]),
-        course=body(f"{name}_course", [SINCE], life.course),
+        fixed=body(f"{name}_fixed", traits, [life.fixed[key] for key in events.FIXED], _ABOUT["fixed"]),
+        damage=body(f"{name}_damage", in_storm, damage, _ABOUT["damage"]),
+        failure=body(f"{name}_failure", in_storm, failure, _ABOUT["failure"]),
+        calm=body(f"{name}_calm", in_calm, calm, _ABOUT["calm"]),
+        course=body(f"{name}_course", [SINCE], life.course, _ABOUT["course"]),
         ends=[sp.S.Zero, *(segment.end for segment in (life.profile.segments if life.profile else ()))],
         horizon=life.horizon,
         hazard_rate=life.hazard_rate,

@@ -24,7 +24,11 @@ from resilspec.runtime.program import Answer
 
 _MEANS = {
     "mean_performance": ("Q", "performance, averaged over the horizon", "mean performance"),
-    "failure_probability": ("P", "probability of at least one failure within the horizon", "1 if there is a failure"),
+    "failure_probability": (
+        "P",
+        "probability of at least one failure within the horizon",
+        "1 if there is a failure, and otherwise 0,",
+    ),
     "expected_failures": ("N_F", "expected number of failures", "failures"),
     "expected_nourishments": ("N_N", "expected number of nourishments", "nourishments"),
     "direct_cost": ("C_D", "expected discounted cost of storms and failures", "direct cost"),
@@ -62,7 +66,7 @@ def derive(scope: Scope, name: Text, entry: LifeCycle) -> Derivation:
         sp.Gt(call(simulation.validated, cycle), 0, evaluate=False), entry.at, "this life cannot be simulated"
     )
     horizon, lives = given("T", "horizon", model.horizon, time), given("N", "lives", model.lives)
-    block_size = given("B", "lives that are drawn together", field(cycle, "block_size"))
+    block_size = given("B", "lives in a block", field(cycle, "block_size"))
 
     @cache
     def definitions() -> dict[str, sp.Expr]:
@@ -72,7 +76,7 @@ def derive(scope: Scope, name: Text, entry: LifeCycle) -> Derivation:
         return definitions()[key]
 
     each = {
-        key: Measure(symbol, f"in life n: {meaning}", partial(definition, key), (_n,), title=_ONE_LIFE, source=SOURCE)
+        key: Measure(symbol, f"{meaning} in life n", partial(definition, key), (_n,), title=_ONE_LIFE, source=SOURCE)
         for key, (symbol, _, meaning) in _MEANS.items()
     }
     for key in each:
@@ -82,7 +86,7 @@ def derive(scope: Scope, name: Text, entry: LifeCycle) -> Derivation:
     drawn = call(pictures.sample_lives, cycle, *labels)
     return Derivation(
         f"Life cycle of {entry.asset}",
-        tuple(_estimates(each, lives, call(simulation.simulated, cycle, lives, block_size))),
+        tuple(_estimates(each, lives, call(simulation.simulated, cycle, lives=lives, block_size=block_size))),
         _ASSUMPTIONS,
         (
             Variable(_n, "number of a life"),
@@ -152,7 +156,7 @@ def _estimates(each: dict[str, Measure], lives: Use, simulated: sp.Expr) -> Iter
     def mean(value: sp.Expr) -> sp.Expr:
         return sp.Sum(value, (_n, 1, lives)) / lives
 
-    def estimate(name: str, meaning: str, value: sp.Expr, error: Callable[[Use], sp.Expr], of: Measure, at: int) -> Use:
+    def estimate(name: str, meaning: str, value: sp.Expr, error: Callable[[Use], sp.Expr], of: Measure, at: str) -> Use:
         alike = partial(Measure, unit=of.unit, tolerance=_TOLERANCE, scale=mean(abs(of())))
         found = alike(name, meaning, value, title="estimates from many lives")
         spread = alike(
@@ -166,9 +170,9 @@ def _estimates(each: dict[str, Measure], lives: Use, simulated: sp.Expr) -> Iter
         return sp.sqrt(mean((of() - centre) ** 2) / (lives - 1))
 
     means = {}
-    for index, key in enumerate(simulation.MEASURES):
-        (name, meaning, _), of = _MEANS[key], each[key]
-        means[key] = estimate(rf"\bar{{{name}}}", meaning, mean(of()), partial(error_of_mean, of), of, index)
+    for key, (name, meaning, _) in _MEANS.items():
+        of = each[key]
+        means[key] = estimate(rf"\bar{{{name}}}", meaning, mean(of()), partial(error_of_mean, of), of, key)
         yield Output(key, means[key], answer=_ANSWERS.get(key))
     cost = each["total_cost"]
     second, fourth = (mean((cost() - means["total_cost"]) ** power) for power in (2, 4))
@@ -179,4 +183,4 @@ def _estimates(each: dict[str, Measure], lives: Use, simulated: sp.Expr) -> Iter
 
     meaning = "standard deviation of the total cost from life to life"
     deviation = sp.sqrt(second * lives / (lives - 1))
-    yield Output("total_cost_sd", estimate("sigma_C", meaning, deviation, error_of_deviation, cost, len(means)))
+    yield Output("total_cost_sd", estimate("sigma_C", meaning, deviation, error_of_deviation, cost, "total_cost_sd"))

@@ -184,10 +184,11 @@ def _profile_level(name: str, meaning: str, profile: Profile) -> Measure:
         shape = "the spec's own shape" if segment.shape == "own" else f"the {segment.shape} shape"
         words = {"failure": f"falls to the robustness along {shape}", "lag": "waits"}
         stages.append(words.get(segment.phase, "recovers " + ("in steps" if profile.entry.steps else f"along {shape}")))
-    remark = (
-        f"From the incident, performance {', then '.join(dict.fromkeys(stages))}. {AYYUB} gives formulas for linear "
-        "and step recovery; those of the other named shapes are this tool's own."
-    )
+    remark = f"From the incident, performance {', then '.join(dict.fromkeys(stages))}."
+    if not {segment.shape for segment in profile.segments} <= {"constant", "own", "linear", "step"}:
+        remark += (
+            f" {AYYUB} gives formulas for linear and step recovery; those of other named shapes are this tool's own."
+        )
     title = f"the profile {profile.name}"
     return Measure(name, meaning, lambda: profile.level_at(SINCE), (SINCE,), title=title, remark=remark)
 

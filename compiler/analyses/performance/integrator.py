@@ -16,8 +16,8 @@ from resilspec.compiler.analyses.performance.moments import Outside, integral_of
 from resilspec.compiler.budget import attempt
 from resilspec.compiler.mathematics import rules
 from resilspec.compiler.mathematics.evaluator import Evaluator, NoAnswer
-from resilspec.compiler.mathematics.measure import Measure, Use, evaluated, uses
-from resilspec.compiler.mathematics.operators import Constant, own_symbol
+from resilspec.compiler.mathematics.measure import Measure, Stage, Use, evaluated, holds, unfolded, uses
+from resilspec.compiler.mathematics.operators import Constant, Supplied, own_symbol
 from resilspec.compiler.nodes import Special, body, call, is_computable, spelled_out
 from resilspec.compiler.nodes import field as part_of
 from resilspec.compiler.resolve.profiles import PROGRESS, Segment
@@ -74,7 +74,7 @@ class Integrator:
     def _by_segments(self, integral: sp.Integral, parts: Sequence[tuple[sp.Expr, Segment]]) -> sp.Expr:
         levels = {use: _LEVEL for use in uses(integral.function) if use.measure is self.level}
         weight, factor = sp.factor_terms(integral.function.xreplace(levels)).as_independent(_LEVEL, as_Add=False)
-        weight, areas = evaluated(weight), []
+        weight, areas = unfolded(weight, lambda m: m.form(Stage.DERIVED) if m.arguments else None), []
         for share, segment in parts:
             if share != 0 and segment.duration != 0:
                 time = self.origin + segment.start + segment.duration * PROGRESS
@@ -103,8 +103,12 @@ class Integrator:
             number, shown = len(self._means) + 1, integrand
             if integrand.count(sp.Piecewise) > 1:  # Under an integral sign, SymPy would multiply the cases out.
                 shown = Measure(f"f_{number}", "integrand over a segment", integrand, (PROGRESS,), title=_MEANS)()
-            mean = Measure(f"J_{number}", "mean over a segment", sp.Integral(shown, (PROGRESS, 0, 1)), title=_MEANS)
-            mean.remark = "The progress u through a segment runs from 0 to 1."
+            mean = Measure(
+                f"J_{number}",
+                "mean over the progress u through a segment",
+                sp.Integral(shown, (PROGRESS, 0, 1)),
+                title=_MEANS,
+            )
             self._solve(mean, integrand, [share, weight])
             self._means[integrand] = mean()
         return self._means[integrand]
@@ -117,7 +121,7 @@ class Integrator:
             stretched = [(b - a, branches.put(part, {PROGRESS: a + (b - a) * PROGRESS})) for a, b, part in parts]
             closed = sp.Add(*(width * integral_of(terms_of(part)) for width, part in stretched))
         except Outside:
-            if _unknowns(integrand):
+            if _unknowns(plain := evaluated(integrand)) or holds(plain, Supplied):
                 mean.then("Closed form", _BY_SYMPY, lambda _: self._searched(integrand, parts), is_slow=True)
                 return self._numerical(mean, integrand, "no closed form is known to keep its digits at all values")
             if (found := self._searched(integrand, parts)) is None:
@@ -155,7 +159,8 @@ class Integrator:
     def _searched(self, integrand: sp.Expr, parts: list[tuple[sp.Expr, sp.Expr, sp.Expr]]) -> sp.Expr | None:
         """Returns SymPy's own integral, if it is right at the spec's values. One failure ends all searches."""
         # SymPy's forms divide by the length of a phase, which a record may give as 0.
-        if integrand.has(Use) or not (self._searching and is_searchable(integrand)):
+        integrand, parts = evaluated(integrand), [(a, b, evaluated(part)) for a, b, part in parts]
+        if holds(integrand, Supplied) or not (self._searching and is_searchable(integrand)):
             return None
         closed = attempt(partial(_integral, parts), _SEARCH_WORK)
         if closed is not None and closed.is_number and not (closed.is_Rational or closed.has(sp.Integral)):
@@ -167,7 +172,7 @@ class Integrator:
 
     def _own_values(self, expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
         """Returns the spec's values. Where only an evaluation can tell one, any will do for a trial."""
-        values = {unknown: self.scope.value(unknown) for unknown in _unknowns(expression)}
+        values = {unknown: self.scope.value(evaluated(unknown)) for unknown in _unknowns(expression)}
         return {unknown: sp.Rational(3, 7) if value is None else value for unknown, value in values.items()}
 
     def _cancels(self, factor: sp.Expr) -> bool:

@@ -21,8 +21,7 @@ from resilspec.compiler.mathematics.operators import First, Indicator, Last, gre
 from resilspec.compiler.nodes import NormalCdf, call, field
 from resilspec.compiler.read.units import Unit
 from resilspec.compiler.resolve.distributions import Distribution
-from resilspec.compiler.resolve.processes import Ar1, Markov
-from resilspec.compiler.resolve.reservoirs import process_node
+from resilspec.compiler.resolve.processes import Ar1, Markov, process_node
 from resilspec.compiler.resolve.seasonal import Seasonal
 from resilspec.runtime.reservoirs import inflows
 from resilspec.runtime.reservoirs.optimise import MOST_NODES

@@ -18,7 +18,7 @@ from resilspec.compiler.analyses.rrv.keys import Rrv
 from resilspec.compiler.derivation import Derivation, Output, Variable
 from resilspec.compiler.mathematics.measure import Measure, Use, given
 from resilspec.compiler.mathematics.operators import Edge, HasValue, Indicator, own_symbol, substituted
-from resilspec.compiler.nodes import call, field
+from resilspec.compiler.nodes import call, field, node
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import Unit
 from resilspec.compiler.resolve.quantities import Quantity
@@ -72,8 +72,9 @@ class Search:
         name = Text(f"{lake.name}_is_short", entry.reservoir.at)
         shortage = Rrv.model_construct(failure_set=name, season=entry.season, years=entry.years)
         self._view = own = view(scope, shortage, Quantity(variables[0] < variables[1]), None)
+        watch = own.watch(with_deficits=False)
         self._found = call(
-            sought.kernel, own.lakes[lake], own.watch(with_deficits=False), self._measure, wanted, sought.scale
+            sought.kernel, own.lakes[lake], watch, measure=self._measure, wanted=wanted, scale=sought.scale
         )
         self._run = Run(scope, own, Trial(VALUE, sought.lake))
         self._balance, self._lake = self._run.balances[lake], lake
@@ -173,7 +174,8 @@ def refuse_shared(
     scope: Scope, entry: Sizing, lake: Reservoir, part: str, sought: Iterable[sp.Expr], rest: Iterable[sp.Expr]
 ) -> None:
     """If a parameter sets both what is sought and something else, putting the answer into it changes both."""
-    pending = [*rest, *lake.options(scope).values()]
+    formula = lake.target.formula
+    pending = [*rest, *map(node, lake.options(scope).values()), *([formula.expression] if formula else [])]
     scope.settle()
     used: set[sp.Symbol] = set()
     while pending:

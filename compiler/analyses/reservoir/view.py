@@ -17,9 +17,10 @@ from resilspec.compiler.nodes import call, field
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.correlations import pairs
 from resilspec.compiler.resolve.distributions import Distribution
-from resilspec.compiler.resolve.processes import Ar1, Markov
+from resilspec.compiler.resolve.processes import Ar1, Markov, process_node
 from resilspec.compiler.resolve.quantities import Quantity
-from resilspec.compiler.resolve.reservoirs import Reservoir, process_node, with_upstream
+from resilspec.compiler.resolve.reservoirs import Reservoir, with_upstream
+from resilspec.compiler.resolve.schedules import present
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.compiler.resolve.seasonal import Seasonal, Seasons
 from resilspec.compiler.resolve.series import Series
@@ -72,27 +73,27 @@ class View:
 
     def watch(self, with_deficits: bool = True) -> sp.Expr:
         """Returns a call that gives the runtime's `Watch`."""
-        own, options = evaluated(self.question.criterion), dict[str, object]()
-        if (lake := self.supplier) and (shortfall := self.shortfall):
-            options["supplier"] = str(lake.name)
-            if with_deficits and shortfall.severity != self.question.severity:
-                options["deficits"] = evaluated(shortfall.criterion)
-        options |= {"seasons": self.chosen} if self.chosen else {}
-        if self.years is not None:
-            options |= {"years": self.years, "block": _BLOCK}
-        elif self.series:
-            options["records"] = [series.record for series in self.series]
-        return call(watch.watch, self.question.entry.failure_set.at, own, **options)
+        deficits, lake = None, self.supplier
+        if with_deficits and self.shortfall and self.shortfall.severity != self.question.severity:
+            deficits = evaluated(self.shortfall.criterion)
+        options = present(supplier=lake and str(lake.name), deficits=deficits, seasons=self.chosen)
+        options |= present(
+            records=[series.record for series in self.series], years=self.years, block=self.years and _BLOCK
+        )
+        return call(watch.watch, self.question.entry.failure_set.at, evaluated(self.question.criterion), **options)
 
     def system(self, beside: Sequence[View] = ()) -> sp.Expr:
         """Returns a call that gives the runtime's `System`, with all that these views need."""
         others = sorted({source for view in (self, *beside) for source in view.random}, key=lambda source: source.name)
         processes = [process_node(source) for source in others]
         if self.lakes:
-            return call(simulation.system, list(self.lakes.values()), processes)
+            return call(simulation.system, list(self.lakes.values()), **present(processes=processes))
         leader = next(source for source in self.others if isinstance(source, Seasonal))
         return call(
-            simulation.system, (), processes, call(timeline.cycle, leader.node, leader.name.at, self.seasons.names)
+            simulation.system,
+            (),
+            processes,
+            call(timeline.cycle, leader.node, leader.name.at, seasons=self.seasons.names),
         )
 
 

@@ -73,7 +73,7 @@ class Batches:
         forms = sp.Tuple(*map(self._in_totals, estimates.values()))
         counted = {use: use.measure.form(Stage.COMPUTED).args for use in uses(forms) if use in self._totals}
         symbols = {use: own_symbol(use.measure.name) for use in counted}
-        formulas = body("measures", list(symbols.values()), forms.xreplace(symbols))
+        formulas = body("measures", list(symbols.values()), forms.xreplace(symbols), "The measures from the totals")
         errors = call(standard_errors, tuple(estimates), formulas, list(counted.values()))
         for name, estimate in estimates.items():
             with_error(estimate, partial(self.error, estimate), field(errors, name))

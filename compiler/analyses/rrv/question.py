@@ -12,6 +12,7 @@ from resilspec.compiler.mathematics.measure import Measure, given
 from resilspec.compiler.nodes import body, call
 from resilspec.compiler.read.units import ONE, Unit
 from resilspec.compiler.resolve.quantities import Quantity
+from resilspec.compiler.resolve.schedules import present
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime.errors import Place
 from resilspec.runtime.rrv import criterion as runtime
@@ -59,13 +60,18 @@ class Question:
         variables, entry = self.variables, self.entry
         fails = body(entry.failure_set, variables, self.failure)
         severity = body(entry.severity, variables, self.severity) if entry.severity else None
-        options = {"min_steps": self.min_steps} if self.min_steps != 1 else {}
-        options |= {} if self.horizon is None else {"horizon_steps": self.horizon}
-        options |= {"doubt": body("doubt", variables, doubt)} if (doubt := self.doubt()) else {}
+        about = "Whether the condition's opposite holds, and a sum that is NaN if a side of it has no value"
+        doubt = self.doubt() and body("doubt", variables, self.doubt(), about)
+        options = present(
+            min_steps=None if self.min_steps == 1 else self.min_steps, horizon_steps=self.horizon, doubt=doubt
+        )
         return call(runtime.criterion, tuple(v.name for v in variables), fails, severity, self.place, **options)
 
     def doubt(self) -> tuple[sp.Basic, sp.Expr] | None:
-        """A comparison with an undefined side is false, and so is its opposite. That shows where nothing decides."""
+        """Returns the condition's opposite and the sum of its sides, or None if they always have a value.
+
+        A comparison with an undefined side is false, and so is its opposite. That shows where nothing decides.
+        """
         parts = self.failure.atoms(sp.log, sp.Pow)
         partial = (p for p in parts if not (p.is_Pow and p.exp.is_Integer and p.exp > 0))
         if not any(part.args[0].has(*self.variables) for part in partial):

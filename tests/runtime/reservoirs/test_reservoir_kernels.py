@@ -14,6 +14,7 @@ from resilspec.runtime.kernels import Expression
 from resilspec.runtime.reservoirs import inflows, optimise, simulation, sizing
 from resilspec.runtime.reservoirs.balance import balance_loop, decimals_for
 from resilspec.runtime.reservoirs.reservoir import reservoir
+from resilspec.runtime.reservoirs.schedules import schedule
 from resilspec.runtime.reservoirs.timeline import cycle
 from resilspec.runtime.reservoirs.watch import watch
 from resilspec.runtime.rrv.chain import chain as markov
@@ -100,7 +101,9 @@ def test_a_grid_past_the_limit_is_refused():
 
 def _summers(years, seed=0):
     with session(seed):
-        lake = reservoir("lake", cycle(inflows.seasonal("river", MOMENTS), None, ("w", "s")), 4.0, (0.5, 4.5))
+        lake = reservoir(
+            "lake", cycle(inflows.seasonal("river", MOMENTS), None, ("w", "s")), 4.0, target=schedule((0.5, 4.5))
+        )
         short = criterion(("lake.release", "lake.target"), SHORT, DEFICIT, None)
         watched = watch(None, short, "lake", short, (1,), years)
         return simulation.run(simulation.system((lake,)), (watched,), 1 + 50_000 // years)[0]

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import sympy as sp
 
 from resilspec.compiler.analyses.ageing.keys import Ageing
-from resilspec.compiler.analyses.performance.branches import put
 from resilspec.compiler.analyses.random_variables import Joint, RandomVariable
 from resilspec.compiler.derivation import Axis, time_axis
 from resilspec.compiler.mathematics.operators import substituted
@@ -84,7 +83,7 @@ def problem(scope: Scope, entry: Ageing) -> Problem:
             cause = "loads are independent of the strength here, but 'correlations' gives these two {}"
             scope.require(sp.Eq(value, 0), entry.load.at, cause, value)
     scope.settle()
-    degradation = put(degradation, {axis.symbol: AGE})
+    degradation = substituted(degradation, {axis.symbol: AGE})
     return Problem(rate, load, strength, quantities[0].unit, degradation, axis, Joint(scope, distributions))
 
 

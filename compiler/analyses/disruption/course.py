@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from resilspec.compiler.analyses.performance.branches import put
 from resilspec.compiler.analyses.performance.curve import PHASES, SMALL_SHARE, TIME, Phase
 from resilspec.compiler.derivation import Variable
 from resilspec.compiler.mathematics.measure import Measure, Use, given
+from resilspec.compiler.mathematics.operators import substituted
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import Unit
 from resilspec.compiler.resolve.quantities import Quantity
@@ -109,4 +109,4 @@ def baseline_of(scope: Scope, text: Text) -> Quantity:
         return scope.constant(text)
     time = scope.bind("t", text.at)
     baseline = scope.constant(text, {"t": time})
-    return replace(baseline, expr=put(baseline.expr, {time.expr: TIME}))
+    return replace(baseline, expr=substituted(baseline.expr, {time.expr: TIME}))

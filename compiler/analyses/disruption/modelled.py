@@ -6,12 +6,11 @@ import sympy as sp
 
 from resilspec.compiler.analyses.disruption.course import Areas, Course, Frame, Span, baseline_of
 from resilspec.compiler.analyses.disruption.keys import Disruption
-from resilspec.compiler.analyses.performance.branches import put
 from resilspec.compiler.analyses.performance.curve import AYYUB, PHASES, SINCE, SMALL_SHARE, TIME, Curve
 from resilspec.compiler.analyses.performance.integrator import Integrator
 from resilspec.compiler.derivation import Variable
 from resilspec.compiler.mathematics.measure import Measure, Use, error_of
-from resilspec.compiler.mathematics.operators import Smallest
+from resilspec.compiler.mathematics.operators import Smallest, substituted
 from resilspec.compiler.nodes import body, call, field
 from resilspec.compiler.read.units import ONE
 from resilspec.compiler.resolve import exact
@@ -110,7 +109,9 @@ def _curve(scope: Scope, entry: Disruption, performance: Quantity, incident: sp.
             _require_baseline(scope, entry.baseline.at, baseline, time, may_vanish)
         scope.settle()
     renewed = {
-        symbol: profile.renewed(put(baseline, {TIME: sp.S.Zero}) / put(baseline, {TIME: incident + profile.duration}))
+        symbol: profile.renewed(
+            substituted(baseline, {TIME: sp.S.Zero}) / substituted(baseline, {TIME: incident + profile.duration})
+        )
         for symbol, profile in renewing.items()
     }
     return Curve(curve.expression, {**profiles, **renewed})
@@ -118,7 +119,7 @@ def _curve(scope: Scope, entry: Disruption, performance: Quantity, incident: sp.
 
 def _require_baseline(scope: Scope, at: Place, baseline: sp.Expr, time: sp.Expr, may_vanish: bool) -> None:
     try:
-        value = exact.evaluated(baseline, {TIME: time}) if time.is_number else put(baseline, {TIME: time})
+        value = exact.evaluated(baseline, {TIME: time}) if time.is_number else substituted(baseline, {TIME: time})
         exact.check_range(value if (number := scope.value(value)) is None else number)
     except exact.Unrepresentable:
         raise InputError(at, f"the baseline has no finite value at t = {exact.decimal(scope.value(time))}") from None

@@ -8,12 +8,11 @@ import sympy as sp
 
 from resilspec.compiler.analyses.disruption.course import Areas, Course, Frame, Span, baseline_of
 from resilspec.compiler.analyses.disruption.keys import Disruption
-from resilspec.compiler.analyses.performance.branches import put
 from resilspec.compiler.analyses.performance.curve import TIME
 from resilspec.compiler.analyses.performance.integrator import Integrator
 from resilspec.compiler.derivation import Variable
 from resilspec.compiler.mathematics.measure import Measure, given, given_list
-from resilspec.compiler.mathematics.operators import First, Smallest, own_symbol
+from resilspec.compiler.mathematics.operators import First, Smallest, own_symbol, substituted
 from resilspec.compiler.nodes import body, call, field
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import Unit, unit_named
@@ -43,7 +42,7 @@ def course(scope: Scope, entry: Disruption, performance: Quantity, incident: sp.
     last = given("n", "number of rows", field(table, "count"))
     stamp = given_list("tau", "time of row i, as the record counts it", field(table, "ticks"))
     since = _since(table, stamp, time)
-    actual = _performance(put(performance.expr, _columns(table, stamp, series)), worst, unit)
+    actual = _performance(substituted(performance.expr, _columns(table, stamp, series)), worst, unit)
     rows = (_ROW, 1, last)
     least = Measure(r"P_{\min}", "lowest performance", Smallest(actual(), rows), unit=unit, title=_RECORD)
     bottom = Measure("m", "first of the lowest rows", First(actual() <= least(), rows), title=_RECORD)()

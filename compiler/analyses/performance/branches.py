@@ -2,26 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from itertools import combinations, pairwise
 
 import sympy as sp
 
+from resilspec.compiler.mathematics.operators import replaced
 from resilspec.compiler.resolve.profiles import PROGRESS
 
 _MOST_BRANCHES = 40
-
-
-def put(expression: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
-    """Like `xreplace`, without SymPy's slow comparison of every pair of terms in a min or a max."""
-    if expression in values or not expression.args:
-        return values.get(expression, expression)
-    parts = [put(part, values) for part in expression.args]
-    if all(new is old for new, old in zip(parts, expression.args, strict=True)):
-        return expression
-    if isinstance(expression, sp.Min | sp.Max) and not all(part.is_number for part in parts):
-        return expression.func(*parts, evaluate=False) if len(set(parts)) > 1 else parts[0]
-    return expression.func(*parts)
 
 
 def margins(expression: sp.Basic, *variables: sp.Symbol) -> list[sp.Expr]:
@@ -81,4 +69,4 @@ def _decided(expression: sp.Basic, margin: sp.Expr, sign: sp.Expr) -> sp.Basic:
                 beaten = a if bool(sign > 0) == isinstance(part, sp.Min) else b
                 rest = [term for term in part.args if term is not beaten]
                 choices[part] = part.func(*rest, evaluate=False) if len(rest) > 1 else rest[0]
-    return put(expression, choices)
+    return replaced(expression, choices)

@@ -10,9 +10,8 @@ from typing import Literal
 
 import sympy as sp
 
-from resilspec.compiler.analyses.performance.branches import put
 from resilspec.compiler.mathematics.measure import Measure
-from resilspec.compiler.mathematics.operators import own_symbol
+from resilspec.compiler.mathematics.operators import own_symbol, substituted
 from resilspec.compiler.nodes import body, call
 from resilspec.compiler.read.units import Unit
 from resilspec.compiler.resolve.profiles import PROGRESS, Profile, Segment
@@ -57,7 +56,7 @@ class Curve:
         }
         remark = "All start at the incident, and each holds its last level once it has ended."
         return Measure(
-            "q", meaning, put(self.expression, levels), (SINCE,), title="the profiles together", remark=remark
+            "q", meaning, substituted(self.expression, levels), (SINCE,), title="the profiles together", remark=remark
         )
 
     @cached_property
@@ -88,11 +87,11 @@ class Curve:
         return Segment(phase, self.failure_duration, length, sp.S.One, sp.S.One)
 
     def level_at(self, since: sp.Expr) -> sp.Expr:
-        return put(self.expression, {s: profile.level_at(since) for s, profile in self.profiles.items()})
+        return substituted(self.expression, {s: profile.level_at(since) for s, profile in self.profiles.items()})
 
     @property
     def intact_level(self) -> sp.Expr:
-        return put(self.expression, dict.fromkeys(self.profiles, sp.S.One))
+        return substituted(self.expression, dict.fromkeys(self.profiles, sp.S.One))
 
     @property
     def failed_level(self) -> sp.Expr:
@@ -103,11 +102,11 @@ class Curve:
             levels[symbol] = profile.robustness
             if not (self._fail_together or is_last is sp.true):
                 levels[symbol] = sp.Piecewise((profile.robustness, is_last), (profile.level_at(end), True))
-        return put(self.expression, levels)
+        return substituted(self.expression, levels)
 
     @property
     def final_level(self) -> sp.Expr:
-        return put(self.expression, {s: profile.final_level for s, profile in self.profiles.items()})
+        return substituted(self.expression, {s: profile.final_level for s, profile in self.profiles.items()})
 
     @property
     def only_rises(self) -> bool:
@@ -157,7 +156,7 @@ class Curve:
             rest, level = self.duration - profile.duration, profile.final_level
             for segment in (*profile.segments, Segment("recovery", profile.duration, rest, level, level)):
                 yield self.expression.diff(symbol), segment
-        always, never = put(self.expression, dict.fromkeys(self.profiles, sp.S.Zero)), sp.S.Zero
+        always, never = substituted(self.expression, dict.fromkeys(self.profiles, sp.S.Zero)), sp.S.Zero
         for span in map(self.span, PHASES):
             yield always, span
             yield 1 - self.intact_level, Segment(span.phase, span.start, span.duration, never, never)
@@ -170,7 +169,7 @@ class Curve:
                 current = next((segment for segment in profile.segments if segment.end >= end), None)
                 levels[symbol] = current.level_at(since) if current else profile.final_level
             phase: Phase = "failure" if end <= self.failure_duration else "recovery"
-            yield Segment(phase, start, end - start, sp.S.Zero, sp.S.One, put(self.expression, levels))
+            yield Segment(phase, start, end - start, sp.S.Zero, sp.S.One, substituted(self.expression, levels))
 
     def _whole(self, phase: Phase) -> Segment:
         span = self.span(phase)

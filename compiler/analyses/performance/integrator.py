@@ -17,7 +17,7 @@ from resilspec.compiler.budget import attempt
 from resilspec.compiler.mathematics import rules
 from resilspec.compiler.mathematics.evaluator import Evaluator, NoAnswer
 from resilspec.compiler.mathematics.measure import Measure, Stage, Use, evaluated, holds, unfolded, uses
-from resilspec.compiler.mathematics.operators import Constant, Supplied, own_symbol
+from resilspec.compiler.mathematics.operators import Constant, Supplied, own_symbol, replaced, substituted
 from resilspec.compiler.nodes import Special, body, call, is_computable, spelled_out
 from resilspec.compiler.nodes import field as part_of
 from resilspec.compiler.resolve.profiles import PROGRESS, Segment
@@ -79,7 +79,7 @@ class Integrator:
             if share != 0 and segment.duration != 0:
                 time = self.origin + segment.start + segment.duration * PROGRESS
                 first, last = (factor.xreplace({_LEVEL: level}) for level in (segment.first, segment.last))
-                along = branches.put(weight, {integral.variables[0]: time})
+                along = substituted(weight, {integral.variables[0]: time})
                 areas.append(_product(share, self.area(segment, along, first, last)))
         return sp.Add(*areas)
 
@@ -118,7 +118,7 @@ class Integrator:
         if parts is None:
             return self._numerical(mean, integrand, "those places move with the parameters, or are not solved for")
         try:
-            stretched = [(b - a, branches.put(part, {PROGRESS: a + (b - a) * PROGRESS})) for a, b, part in parts]
+            stretched = [(b - a, substituted(part, {PROGRESS: a + (b - a) * PROGRESS})) for a, b, part in parts]
             closed = sp.Add(*(width * integral_of(terms_of(part)) for width, part in stretched))
         except Outside:
             if _unknowns(plain := evaluated(integrand)) or holds(plain, Supplied):
@@ -249,7 +249,7 @@ def _around(values: list[mpmath.mpf]) -> Iterator[list[mpmath.mpf]]:
 
 def _function(variables: list[sp.Expr], expression: sp.Basic) -> Callable[..., Sequence[mpmath.mpf]]:
     stand_ins = {variable: sp.Dummy(real=True) for variable in variables}  # No user's name may reach generated source.
-    plain = spelled_out(branches.put(expression, stand_ins))
+    plain = spelled_out(replaced(expression, dict(stand_ins)))
     function: Callable[..., Sequence[mpmath.mpf]] = sp.lambdify(
         list(stand_ins.values()), plain, "mpmath", docstring_limit=0
     )

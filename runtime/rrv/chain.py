@@ -84,20 +84,3 @@ def stationary(transitions: Floats) -> Floats:
         law[state] = arriving
         law /= law.sum()  # As it goes, since the ratios of a long chain may pass the range of a float.
     return law
-
-
-def absorbed(within: Floats, leaving: Floats, gains: Floats) -> Floats:
-    """Solves x = within x + gains, where each row of `within` lacks `leaving` of 1. The same reduction, by halves."""
-    half = len(within) // 2
-    if not half:
-        return gains / leaving[:, None]
-    onward, count = within[:half, half:], len(within) - half
-    sides = np.column_stack([onward, leaving[:half], gains[:half]])
-    first = absorbed(within[:half, :half], leaving[:half] + onward.sum(axis=1), sides)
-    through = within[half:, :half] @ first
-    rest = absorbed(
-        within[half:, half:] + through[:, :count],
-        leaving[half:] + through[:, count],
-        gains[half:] + through[:, count + 1 :],
-    )
-    return np.vstack([first[:, count + 1 :] + first[:, :count] @ rest, rest])

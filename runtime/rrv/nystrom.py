@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +12,11 @@ import numpy as np
 from resilspec.runtime.kernels import Floats
 from resilspec.runtime.numerics.normal import Intervals, density, mass
 from resilspec.runtime.numerics.quadrature import gauss_rule
-from resilspec.runtime.rrv.chain import absorbed
 
 ORDERS = (16, 12)
 """Nodes in a panel: for a result, and for the second result that estimates its error."""
 _PANEL_IN_SPREADS = 4
-_LEAST_PLAIN_EXIT = 1e-4
+_LONGEST_PLAIN_RUN = 1e4
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,8 @@ class Runs:
             stepper.moves(self._nodes, self._nodes, self._weights),
             stepper.chance(self._nodes, satisfactory),
         )
-        pair = np.column_stack([ending, _eventually(within, stepper.chance(self._nodes, inside.complement()), ending)])
+        leaving = stepper.chance(self._nodes, inside.complement())
+        pair = np.column_stack([ending, _eventually(within, leaving, ending[:, None])])
         exactly = []
         for _ in range(least - 2):
             exactly.append(pair[:, 0])
@@ -99,16 +100,26 @@ def brief(lengths: Floats) -> Floats:
     return found
 
 
-def _eventually(within: Floats, leaving: Floats, ending: Floats) -> Floats:
-    if not leaving.size:
-        return ending
+def _eventually(within: Floats, leaving: Floats, gains: Floats) -> Floats:
+    """Solves x = within x + gains, where each row of `within` lacks `leaving` of 1.
+
+    Long runs would cost a plain solution its digits. Then half the nodes are taken out first, which subtracts nothing
+    (Grassmann, Taksar and Heyman, 1985). Few of the halves still have long runs.
+    """
+    if len(within) < 2:
+        return gains / leaving[:, None]
     system = -within
     np.fill_diagonal(system, 0.0)
     np.fill_diagonal(system, leaving - system.sum(axis=1))
-    try:
-        found, durations = np.linalg.solve(system, np.column_stack([ending, np.ones(leaving.size)])).T
-        if durations.min() > 0 and durations.max() * _LEAST_PLAIN_EXIT < 1:
-            return np.asarray(found)
-    except np.linalg.LinAlgError:
-        pass
-    return absorbed(within, leaving, ending[:, None])[:, 0]  # Slower, but long runs cost it no digits.
+    with suppress(np.linalg.LinAlgError):
+        found = np.linalg.solve(system, np.column_stack([np.ones(leaving.size), gains]))
+        if 0 < found[:, 0].min() <= found[:, 0].max() < _LONGEST_PLAIN_RUN:
+            return np.asarray(found[:, 1:])
+    half = len(within) // 2
+    onward, count = within[:half, half:], len(within) - half
+    sides = np.column_stack([onward, leaving[:half], gains[:half]])
+    first = _eventually(within[:half, :half], leaving[:half] + onward.sum(axis=1), sides)
+    through = within[half:, :half] @ first
+    later = within[half:, half:] + through[:, :count], leaving[half:] + through[:, count]
+    rest = _eventually(*later, gains[half:] + through[:, count + 1 :])
+    return np.vstack([first[:, count + 1 :] + first[:, :count] @ rest, rest])

@@ -21,6 +21,8 @@ from resilspec.runtime.special import quotient
 STRONGEST = 0.999
 """The correlation up to which integral equations are solved. Their nodes multiply as it nears 1."""
 _MOST_NODES = 3000
+_MOST_SOLVED_NODES = 2000
+"""For vulnerability, which solves an integral equation at each of several hundred scores."""
 _TOLERANCE = 1e-10
 _MARKS = ladder(1, 1)
 _SPARE_SOLVES = 1000
@@ -61,6 +63,10 @@ def _merged(low: Floats, high: Floats) -> Intervals:
     return Intervals(np.append(low[:1], low[apart + 1]), np.append(high[apart], high[-1:]))
 
 
+def _with_weight(region: Region) -> Intervals:
+    return _merged(region.pieces.low, region.pieces.high)
+
+
 def _by_both_orders(region: Region, weigh: Callable[[Floats], list[Floats]], spare: int = 20_000) -> Integral:
     """`weigh` gives some rows by the one order of nodes, and then the same rows by the other."""
     found = expectation(weigh, *region.panels(), _TOLERANCE, _MARKS, spare)
@@ -69,7 +75,7 @@ def _by_both_orders(region: Region, weigh: Callable[[Floats], list[Floats]], spa
 
 
 def _whole_stays(region: Region, correlation: float) -> list[Runs]:
-    inside, least = _merged(region.pieces.low, region.pieces.high), region.criterion.min_steps
+    inside, least = _with_weight(region), region.criterion.min_steps
     return [Runs(Stepper(correlation, order), inside, region.satisfactory, least) for order in ORDERS]
 
 
@@ -127,8 +133,12 @@ def mean_severity(region: Region, correlation: float) -> Integral:
 
 @kernel
 def vulnerability(region: Region, correlation: float) -> Integral:
-    """A step is the worst of its stay if the runs before and after it are milder."""
+    """Returns the mean severity of the steps that are the worst of their stays: the runs on both sides are milder."""
     if not _is_mixed(region) or not _is_solvable(region, correlation) or not region.has_mean:
+        return _UNDEFINED
+    if correlation and Stepper(correlation).nodes(_with_weight(region))[0].size > _MOST_SOLVED_NODES:
+        cause = "vulnerability is not computed: at this correlation, stays that all but never end take too much work"
+        warn(region.criterion.place, f"{cause}: use longer steps")
         return _UNDEFINED
     p, alpha, least = region.failing.probability, region.satisfactory.probability, region.criterion.min_steps
 

@@ -12,6 +12,7 @@ from scipy.special import gammaincinv, ndtr
 
 from resilspec.compiler import InputError, load
 from resilspec.compiler.compiled import Compiled
+from resilspec.runtime.rrv import nystrom
 from resilspec.runtime.session import ModelWarning, session
 
 NORMAL = "{normal: {mean: 10, sd: 2}}"
@@ -363,3 +364,17 @@ def test_normal_supply_and_demand_are_one_normal_variable(model_of, supply):
 def test_the_audit_of_a_horizon_does_not_multiply_its_matrix_out(audit_of):
     report = audit_of(spec(chain(), "x < c", keys="horizon_steps: 4", parameters="{c: 9}"))
     assert {verdict.status for _, verdict in report.verdicts()}.isdisjoint({"FAILED", "not checked"})
+
+
+def test_stays_that_all_but_never_end_take_bounded_work(model_of, monkeypatch):
+    solves, solve = [], nystrom._eventually
+    monkeypatch.setattr(nystrom, "_eventually", lambda *parts: solves.append(1) or solve(*parts))
+    model = model_of(spec(ar1("r"), "x < c", "c - x", parameters="{r: 1e-13, c: 22}"))
+    # The worst of a geometric number of independent steps, of which 1 in 1e9 is satisfactory.
+    with mpmath.workdps(30):
+        ends = mpmath.ncdf(-6)
+        worst = mpmath.quad(lambda z: 2 * mpmath.ncdf(z) / (1 - ends) / (ends + mpmath.ncdf(z)), range(-14, 7))
+    assert model.evaluate()["a"]["vulnerability"] == pytest.approx(float(worst), rel=1e-10)
+    assert len(solves) < 10_000
+    with pytest.warns(ModelWarning, match="take too much work"):
+        assert model.evaluate(r=0.999, c=40)["a"]["vulnerability"] is None

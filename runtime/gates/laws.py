@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
+from operator import is_
 from typing import NamedTuple
 
 import numpy as np
 
 from resilspec.runtime.gates.markov import Markov
 from resilspec.runtime.gates.plan import Cluster, Leaf, Module, Part, Plan
-from resilspec.runtime.gates.tables import CELLS, Table, sloped, table, totals
+from resilspec.runtime.gates.tables import CELLS, Table, rows_of, sloped, table, totals
 from resilspec.runtime.gates.transient import advanced
 from resilspec.runtime.gates.tree import Node
-from resilspec.runtime.kernels import Floats, Number
+from resilspec.runtime.kernels import Number
+from resilspec.runtime.special import tracer
 
 FOREVER = 1e200
 """Stands in for any later time, so that a rate of 0 times it is 0."""
@@ -33,24 +36,77 @@ class Points:
     """An imaginary step in time, so that the imaginary part of a result gives its derivative."""
     rungs: int = 1
     """See `transient.advanced`."""
-    is_compiled: bool = False
-    """Whether the call is so large that the diagrams' probabilities are worth machine code."""
 
 
 class Law(NamedTuple):
     now: Table
     before: Table
     """At the start, if there is one."""
-    flows: Table | None
+    flows: Table | None = None
+
+
+class Solved:
+    """A tree, given the law of each of its events and Markov chains. Its tables may hold numbers or symbols."""
+
+    def __init__(self, plan: Plan, law_of: Callable[[Leaf | Cluster], Law], is_compiled: bool = False) -> None:
+        self._plan, self._is_compiled = plan, is_compiled
+        self.laws: dict[Part, Law] = {}
+        """Of every part but the top."""
+        for part in plan.parts[:-1]:
+            self.laws[part] = self._of_module(part) if isinstance(part, Module) else law_of(part)
+
+    def _chance(self, module: Module, laws: Sequence[Table], of: int) -> Table:
+        return module.diagram.nodes.values(laws, of, self._is_compiled)[[module.diagram.root]]
+
+    def _flow(self, module: Module) -> Table | None:
+        now, before, flows = zip(*(self.laws[variable] for variable in module.variables), strict=True)
+        return None if all(flow is None for flow in flows) else module.diagram.flow(now, before, flows)[None]
+
+    def _of_module(self, module: Module) -> Law:
+        def outcomes(laws: Sequence[Table]) -> Table:
+            return np.concatenate([self._chance(module, laws, of) for of in (0, 1)])
+
+        now, before, _ = zip(*(self.laws[variable] for variable in module.variables), strict=True)
+        found = outcomes(now)
+        return Law(found, found if all(map(is_, now, before)) else outcomes(before), self._flow(module))
+
+    def probability(self, of: int = 1) -> Number:
+        """Returns the chance that the top holds, or with 0 that it does not."""
+        return rows_of(self._chance(self._plan.top, [self.laws[v].now for v in self._plan.top.variables], of))[0]
+
+    def flow(self) -> Number:
+        """Returns the top's density, or its gain since the start."""
+        return 0.0 if (found := self._flow(self._plan.top)) is None else rows_of(found)[0]
+
+    def weights(self) -> dict[Part, list[Number]]:
+        """Returns for each part the change in the top's probability that each of the part's moves makes."""
+        found: dict[Part, Table] = {}
+        for part in reversed(self._plan.parts):
+            if isinstance(part, Module):
+                own = part.diagram.weights([self.laws[variable].now for variable in part.variables])
+                found |= {v: w * found.get(part, [1])[0] for v, w in zip(part.variables, own, strict=True)}
+        return {part: rows_of(weights) for part, weights in found.items()}
+
+
+def solved(plan: Plan, points: Points, is_compiled: bool = False) -> Solved:
+    """Returns the tree of constant rates at these points. `is_compiled` runs its diagrams in machine code."""
+    of_leaf = cache(lambda node: _leaf_law(node, points))
+
+    def law_of(part: Leaf | Cluster) -> Law:
+        return of_leaf(plan.nodes[part.node]) if isinstance(part, Leaf) else markov_law(part.markov, points)
+
+    return Solved(plan, law_of, is_compiled)
 
 
 def in_blocks(
-    size: int, compute: Callable[..., Table], arguments: Sequence[Number], rows: int = 1, copies: int = 1
-) -> Floats:
-    """Broadcasts the arguments and calls `compute` on flat blocks of them. Its rows come first in the result.
+    size: int, compute: Callable[..., Sequence[Number]], arguments: Sequence[Number], rows: int = 1, copies: int = 1
+) -> Sequence[Number]:
+    """Returns the rows that `compute` gives for flat blocks of the broadcast arguments, or for traced ones.
 
     `size` is the number of rows in the tables that it works with.
     """
+    if tracer(*arguments):
+        return compute(*(a if tracer(a) else np.float64(a) for a in arguments))
     shape = np.broadcast_shapes(*{np.shape(argument) for argument in arguments})
     count = int(np.prod(shape))
     flat = [np.broadcast_to(a, shape).reshape(-1) if np.ndim(a) else np.broadcast_to(a, count) for a in arguments]
@@ -59,44 +115,7 @@ def in_blocks(
     with np.errstate(all="ignore"):
         for start in range(0, count, step):
             result[:, start : start + step] = compute(*(np.asarray(a[start : start + step], float) for a in flat))
-    return result.reshape(rows, *shape)
-
-
-def laws_below(plan: Plan, points: Points) -> dict[Part, Law]:
-    """Of every part but the top."""
-    laws: dict[Part, Law] = {}
-    alike: dict[Node, Law] = {}
-    for part in plan.parts[:-1]:
-        if isinstance(part, Leaf):
-            node = plan.nodes[part.node]
-            laws[part] = alike[node] = alike.get(node) or _leaf_law(node, points)
-        elif isinstance(part, Cluster):
-            laws[part] = markov_law(part.markov, points)
-        else:
-            now = _outcomes(part, [laws[variable].now for variable in part.variables], points.is_compiled)
-            before = now if points.start is None else _outcomes(part, [laws[v].before for v in part.variables])
-            laws[part] = Law(now, before, _flows(part, laws))
-    return laws
-
-
-def probability_of(plan: Plan, points: Points) -> Table:
-    laws, diagram = laws_below(plan, points), plan.top.diagram
-    now = [laws[variable].now for variable in plan.top.variables]
-    return diagram.nodes.values(now, 1, points.is_compiled)[[diagram.root]]
-
-
-def flow_of(plan: Plan, points: Points) -> Table:
-    flows = _flows(plan.top, laws_below(plan, points))
-    return table([0.0], points.t) if flows is None else flows
-
-
-def _outcomes(module: Module, laws: list[Table], is_compiled: bool = False) -> Table:
-    return np.stack([module.diagram.nodes.values(laws, of, is_compiled)[module.diagram.root] for of in (0, 1)])
-
-
-def _flows(module: Module, laws: Mapping[Part, Law]) -> Table | None:
-    now, before, flows = zip(*(laws[variable] for variable in module.variables), strict=True)
-    return None if all(flow is None for flow in flows) else module.diagram.flow(now, before, flows)[None]
+    return list(result.reshape(rows, *shape))
 
 
 def _leaf_law(node: Node, points: Points) -> Law:
@@ -160,6 +179,6 @@ def markov_law(markov: Markov, points: Points, decided: Mapping[int, int] = {}) 
         masses = sloped(masses, table([points.nudge], t) * (arriving - exits * masses))
     now = by_outcome(masses)
     if not points.flows:
-        return Law(now, now, None)
+        return Law(now, now)
     crossing = rates[markov.crossings] * masses[network.sources[markov.crossings]]
     return Law(now, now, totals(crossing, markov.move_numbers, len(markov.moves)))

@@ -63,10 +63,20 @@ class Plan:
         return [value for node in self.nodes if node.kind == "wait" for value in node.values]
 
     @cached_property
+    def events(self) -> list[tuple[int, int]]:
+        """Each event's leaf, and its position among the leaf's values."""
+        counts = (len(node.values) if node.kind == "wait" else node.kind == "chance" for node in self.nodes)
+        return [(leaf, position) for leaf, count in enumerate(counts) for position in range(count)]
+
+    @cached_property
+    def clusters(self) -> list[Cluster]:
+        return [part for part in self.parts if isinstance(part, Cluster)]
+
+    @cached_property
     def size(self) -> int:
         """The rows of the tables that its probability takes."""
         modules = sum(p.diagram.nodes.size - 1 for p in self.parts if isinstance(p, Module))
-        chains = sum(len(p.markov.transitions) for p in self.parts if isinstance(p, Cluster))
+        chains = sum(len(p.markov.transitions) for p in self.clusters)
         return modules + chains + 2 * len(self.parts)
 
     @cached_property
@@ -82,18 +92,17 @@ class Plan:
     @cached_property
     def is_small(self) -> bool:
         """Whether it unrolls into a short formula with no loops."""
-        networks = [part.markov.network for part in self.parts if isinstance(part, Cluster)]
-        return _links(networks) <= _FUSED_LINKS and self.fits(_FUSED_ROWS)
+        return are_short([part.markov.network for part in self.clusters]) and self.fits(_FUSED_ROWS)
 
     @cached_property
     def has_small_increment(self) -> bool:
         """The same for an interval, whose paths start from any state."""
-        networks = (part.markov.counting for part in self.parts if isinstance(part, Cluster))
-        return self.is_small and _links(networks) <= 2 * _FUSED_LINKS
+        return self.is_small and are_short([part.markov.counting for part in self.clusters], 2)
 
 
-def _links(networks: Iterable[Network]) -> float:
-    return sum(math.inf if network.paths is None else sum(map(len, network.paths)) for network in networks)
+def are_short(networks: Iterable[Network], multiple: int = 1) -> bool:
+    """Returns whether their paths are few and short enough to be unrolled, with a multiple of the usual room."""
+    return sum(math.inf if n.paths is None else sum(map(len, n.paths)) for n in networks) <= multiple * _FUSED_LINKS
 
 
 @lru_cache(maxsize=32)

@@ -17,7 +17,7 @@ _ABSENT, _CONSTANT, _VARYING = range(3)
 
 
 @lru_cache(maxsize=256)
-def fused_loop(body: Callable[..., Number], keys: tuple[str, ...], roles: tuple[int, ...]) -> Loop:
+def fused_loop(body: Callable[..., Number], keys: tuple[str | int, ...], roles: tuple[int, ...]) -> Loop:
     def in_order(*values: Number) -> tuple[Number, ...]:
         count = roles.count(_VARYING)
         sources = {_VARYING: iter(values[:count]), _CONSTANT: iter(values[count:])}
@@ -48,7 +48,7 @@ def _point_by_point(function: Callable[..., Number], results: int) -> Loop:
 
 
 def run_fused(
-    body: Callable[..., Number], keys: tuple[str, ...], arguments: Sequence[Number], shape: tuple[int, ...]
+    body: Callable[..., Number], keys: tuple[str | int, ...], arguments: Sequence[Number], shape: tuple[int, ...]
 ) -> tuple[list[Floats], bool]:
     """The values, for each key if there are keys; and whether any is NaN, which is how a broken rule is marked."""
     roles = tuple(_ABSENT if a is None else _VARYING if np.ndim(a) else _CONSTANT for a in arguments)

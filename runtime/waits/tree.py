@@ -8,13 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial, reduce
+from operator import mul
 
 import numpy as np
 
 from resilspec.runtime.distributions.extremes import Exponential
 from resilspec.runtime.errors import InputError, Place
-from resilspec.runtime.gates.plan import Cluster, Leaf, Module, Part, planned
-from resilspec.runtime.gates.tables import CELLS
+from resilspec.runtime.gates import laws as gates
+from resilspec.runtime.gates.plan import Cluster, Leaf, Part, planned
+from resilspec.runtime.gates.tables import table
 from resilspec.runtime.gates.tree import parsed
 from resilspec.runtime.kernels import Floats, Indices, Number
 from resilspec.runtime.numerics.extremes import lowest
@@ -96,48 +98,33 @@ class Solution:
             if isinstance(value, tuple)
         }
         self._laws = {i: leaf.law for i, leaf in self._leaves.items()}
-        self._orders = {part: self._ordered(part, self._laws) for part in self._plan.parts if isinstance(part, Cluster)}
+        self._orders = {part: self._ordered(part, self._laws) for part in self._plan.clusters}
         self._anchors = anchors_of(list(self._laws.values()))
         self._changed = cache(self._variant)
 
     def _ordered(self, cluster: Cluster, laws: Mapping[int, Law]) -> Orders:
         return Orders(cluster.markov, self._plan.nodes, laws, self._values, self._horizon)
 
-    def _solved(self, t: Times, with_flows: bool = False) -> tuple[dict[Part, Floats], Floats | None]:
-        """Returns the chance of each outcome of each part, and the top's density."""
-        chances: dict[Part, Floats] = {}
-        flows: dict[Part, Floats | None] = {}
-        for part in self._plan.parts:
-            if isinstance(part, Module):
-                below, diagram = [chances[variable] for variable in part.variables], part.diagram
-                chances[part] = np.array([diagram.nodes.values(below, of)[diagram.root] for of in (0, 1)])
-                flows[part] = (
-                    diagram.flow(below, below, [flows[v] for v in part.variables])[None] if with_flows else None
-                )
-            elif isinstance(part, Cluster):
-                chances[part], flows[part] = (
-                    self._orders[part].outcomes(t),
-                    self._orders[part].flows(t) if with_flows else None,
-                )
+    def _solved(self, t: Times, with_flows: bool = False) -> gates.Solved:
+        def law_of(part: Leaf | Cluster) -> gates.Law:
+            if isinstance(part, Cluster):
+                now, flows = self._orders[part].outcomes(t), self._orders[part].flows(t) if with_flows else None
             elif law := self._laws.get((own := self._plan.nodes[part.node].values)[0]):
-                chances[part], flows[part] = (
-                    _outcomes(law, t),
-                    law.density(t)[None] if with_flows and law.density else None,
-                )
+                now, flows = _outcomes(law, t), law.density(t)[None] if with_flows and law.density else None
             else:
-                chances[part], flows[part] = (
-                    np.outer([self._values[i] for i in own[::-1]], np.ones(t.offset.size)),
-                    None,
-                )
-        return chances, flows[self._plan.top]
+                now, flows = table([self._values[i] for i in own[::-1]], t.offset), None
+            return gates.Law(now, now, flows)
+
+        return gates.Solved(self._plan, law_of)
 
     def _top(self, t: Times, with_flows: bool = False) -> Floats:
-        """Returns rows: the chances that it has not happened and that it has, and perhaps the density."""
-        step, blocks = max(1, CELLS // self._plan.rows), []
-        for first in range(0, t.offset.size, step):
-            chances, flow = self._solved(t.taken(np.arange(first, min(first + step, t.offset.size))), with_flows)
-            blocks.append(np.vstack([chances[self._plan.top].clip(0, 1), *([] if flow is None else [flow])]))
-        return np.hstack(blocks)
+        """Returns rows: the chances that it has not happened and that it has, and with flows the density."""
+
+        def rows(anchor: Floats, offset: Floats) -> list[Floats]:
+            found = self._solved(Times(anchor, offset), with_flows)
+            return [*(found.probability(of).clip(0, 1) for of in (0, 1)), found.flow() + np.zeros(offset.size)]
+
+        return np.array(gates.in_blocks(self._plan.rows, rows, t, 3))
 
     def _reached(self, t: Floats, compute: Callable[[Times], Floats]) -> Floats:
         """Returns what is computed at these times. Past the horizon it is refused, unless all is over by then."""
@@ -170,7 +157,7 @@ class Solution:
 
     def _at_the_end(self) -> Floats:
         self._top(Times.of(np.zeros(1)))  # What is worked out on demand may bring the horizon nearer.
-        return self._top(Times.of(np.array([self._horizon.end]))).ravel()
+        return self._top(Times.of(np.array([self._horizon.end])))[:2, 0]
 
     @cached_property
     def eventual(self) -> float:
@@ -238,22 +225,16 @@ class Solution:
 
     def _importances(self, kind: str, t: Times) -> Floats:
         """Returns a row for each event. The top's probability is linear in the outcomes of the event's part."""
-        chances, _ = self._solved(t)
-        top, weights = chances[self._plan.top][1], dict[Part, Floats]()
-        weights[self._plan.top] = np.ones((1, t.offset.size))
-        for part in reversed(self._plan.parts):
-            if isinstance(part, Module):
-                own = part.diagram.weights([chances[variable] for variable in part.variables])
-                weights |= {v: weight * weights[part][0] for v, weight in zip(part.variables, own, strict=True)}
+        solved = self._solved(t)
+        top, weights = solved.probability(), solved.weights()
         rows, is_worth = [], kind == "risk_achievement_worth"
         for part, value, step in self._events():
-            leaf, usual = self._leaves[value], chances[part]
-            gains = weights[part][: len(usual) - 1]
-            change = (gains * (self._changed(part, value, step, is_worth)(t) - usual)[1:]).sum(axis=0)
+            leaf, shift = self._leaves[value], self._changed(part, value, step, is_worth)(t) - solved.laws[part].now
+            change = sum(map(mul, shift[1:], weights[part]), 0 * top)
             if kind != "birnbaum":
                 rows.append(np.where(top > 0, 1 + change / top if is_worth else -change / top, np.nan))
             elif isinstance(part, Leaf) and isinstance(leaf, Sequential) and len(leaf.waits) == 1:
-                rows.append(gains[0])
+                rows.append(weights[part][0])
             else:
                 over = leaf.alone(step).probability(t)
                 rows.append(np.where(over > 0, -change / over, np.nan))

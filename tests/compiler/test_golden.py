@@ -52,10 +52,8 @@ def test_only_these_formulas_miss_the_compiled_path():
     }
     timings = ("recovery", "recovery_stressed", "outage", "station", "station_stressed")
     words = {"choice_most_robust", *(f"{name}_likelihood" for name in timings)}
-    searches = ("most_likely_time", "mean_time")
-    importances = ("birnbaum_importance", "fussell_vesely", "risk_achievement_worth")
-    of_trees = {f"{tree}_{name}" for tree in ("station", "station_stressed") for name in searches + importances}
-    outages = ("availability", "unavailability", "outage_frequency", "mean_outage_duration", "outage_share")
+    searches = ("most_likely_time", "mean_time")  # These compile what they evaluate.
+    of_trees = {f"{tree}_{name}" for tree in ("station", "station_stressed") for name in searches}
     by_owens_t = ("failure_entry_probability", "resiliency", "mean_failure_duration")
-    others = {"extremes_return_level", *(f"service_{n}" for n in outages), *(f"from_river_{n}" for n in by_owens_t)}
+    others = {"extremes_return_level", *(f"from_river_{n}" for n in by_owens_t)}
     assert missed == words | of_trees | others

@@ -120,10 +120,22 @@ def test_the_limit_has_a_closed_form_where_states_are_left_at_equal_rates(model_
 def test_compiled_calls_agree_with_small_ones(model_of):
     body = "event_chains: {w: {clocks: sequential, events: [a, b]}}\ngates: {top: {at_least: 2, of: [w, coin, c]}}"
     model, rates = model_of(spec(body)), np.array([0, 1e-9, 2, 1e9])
-    for name in ("r.density", "r.most_likely_time"):
+    for name in ("r.density", "r.most_likely_time", "r.mean_time"):
         with session(path="large"):
             fused = model.function(name)(x=rates)
         np.testing.assert_allclose(fused, model.function(name)(x=rates), rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["birnbaum_importance", "fussell_vesely", "risk_achievement_worth"])
+def test_compiled_importances_agree_with_small_ones(model_of, name):
+    body = "event_chains: {w: {clocks: parallel, events: [a, b]}}\ngates: {top: {at_least: 2, of: [w, coin, c]}}"
+    function = model_of(spec(body)).function(f"r.{name}")
+    times, rates = np.array([[0], [1e-7], [1], [300]]), np.array([0, 1e-9, 2, 1e9])
+    with session(path="large"):
+        fused = function(times, x=rates)
+    assert function.fused
+    for event, wanted in function(times, x=rates).items():
+        np.testing.assert_allclose(fused[event], wanted, rtol=1e-11, atol=1e-15)
 
 
 def test_a_compiled_interval_keeps_its_digits(model_of):

@@ -98,11 +98,11 @@ def derive(scope: Scope, name: Text, entry: Availability) -> Derivation:
 
     run = _Moment(scope, top, {part: own.down for part, own in parts.items()}, "S", "in the long run")
     complements = {1 - own.down: own.up for own in parts.values()}
-    solved = run.tree.lines, sp.S.Zero, [complements.get(value, value) for value in run.tree.values]
+    solved = replace(run.tree, values=tuple(complements.get(value, value) for value in run.tree.values))
     down = Measure("U", "long-run share of time in which it is down", ChanceBy(run.top, 0))
     up = Measure("alpha", "long-run share of time in which it is up", 1 - ChanceBy(run.top, 0), source=HASHIMOTO)
-    run.probability(down, call(gates.probability, *solved))
-    run.probability(up, call(gates.complement, *solved), is_complement=True)
+    run.probability(down, solved.call(gates.probability, sp.S.Zero))
+    run.probability(up, solved.call(gates.complement, sp.S.Zero), is_complement=True)
 
     entries = dict.fromkeys(tree.symbols.numbers, sp.S.Zero)
     for event, own in parts.items():
@@ -113,7 +113,7 @@ def derive(scope: Scope, name: Text, entry: Availability) -> Derivation:
             decisive.then(
                 "Closed form", _EXPANDED, partial(lambda e, _: run.forms.importances.get(e), stand_in), is_slow=True
             )
-            decisive.computed(_POSITIVE, field(call(gates.importance, *solved), run.tree.rows[stand_in]))
+            decisive.computed(_POSITIVE, field(solved.call(gates.importance, sp.S.Zero), run.tree.rows[stand_in]))
             entries[event] = own.frequency * decisive()
     remark = "An outage starts when an event happens while the rest leave it decisive."
     meaning, total = "outages in a unit of time", sp.Add(*entries.values())
@@ -153,7 +153,7 @@ def derive(scope: Scope, name: Text, entry: Availability) -> Derivation:
         now = _Moment(scope, top, {part: own.down_at for part, own in parts.items()}, "S_t", "at t")
         later = Measure("U_t", "probability that it is down at t", ChanceBy(now.top, TIME), (TIME,))
         later.tolerance = max([1e-12, *(use.measure.tolerance for own in parts.values() for use in uses(own.down_at))])
-        now.probability(later, call(gates.probability, now.tree.lines, TIME, now.tree.values))
+        now.probability(later, now.tree.call(gates.probability, TIME))
         outputs.append(Output("unavailability_at", later(), axis, answer=Answer()))
     variables = (*tree.variables, *([Variable(TIME, "time", unit)] if axis else []))
     found = Derivation(f"Availability of {top.name}", tuple(outputs), _ASSUMPTIONS, variables, tuple(drawn))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from itertools import pairwise
 
@@ -18,7 +18,6 @@ from resilspec.compiler.derivation import Axis, Output, Variable
 from resilspec.compiler.mathematics.measure import Measure, Use
 from resilspec.compiler.mathematics.operators import own_symbol
 from resilspec.compiler.mathematics.times import ChanceBy, InOrder, Negated, Ranked, Total, Wait
-from resilspec.compiler.nodes import call, node
 from resilspec.compiler.resolve.common_causes import Share
 from resilspec.compiler.resolve.events import TIME, Event, Gate, Subject
 from resilspec.compiler.resolve.gates import check_sharing, inputs, is_parallel, is_sequential, members, negations
@@ -142,21 +141,15 @@ class Tree:
         self._importances[timing] = found
         self.charts.append(found.ranking())
 
-        lines, values, is_small = node(tree.lines), node(tree.arguments), tree.plan.is_small
-
-        def timed(kernel: Callable[..., object], *times: sp.Expr, otherwise: sp.Expr = sp.S.Zero) -> sp.Expr:
-            return call(kernel, lines, *times, values) if rates else otherwise
-
-        reached = gates.unrolled_probability if is_small else gates.probability
-        probability.computed(_POSITIVE, call(reached, lines, t, values))
-        density = gates.unrolled_density if is_small else gates.density
-        timing.density.computed(_BY_MOVE, call(density, lines, t, values) if self._varying else timed(density, t))
+        probability.computed(_POSITIVE, tree.call(gates.probability, t))
+        timing.density.computed(_BY_MOVE, tree.call(gates.density, t) if rates or self._varying else sp.S.Zero)
         if not self._varying:
-            timing.eventual.computed(_POSITIVE, call(reached, lines, sp.oo, values))
-            increment = gates.unrolled_increment if tree.plan.has_small_increment else gates.increment
-            timing.increment.computed(_BY_MOVE, timed(increment, self._axis.start, t))
-            timing.mode.computed("Each peak is a root of the density's slope.", timed(gates.mode, otherwise=sp.nan))
-            timing.mean.computed("The trapezoid rule, in the logarithm of time.", call(gates.mean, lines, values))
+            timing.eventual.computed(_POSITIVE, tree.call(gates.probability, sp.oo))
+            timing.increment.computed(_BY_MOVE, tree.call(gates.increment, self._axis.start, t) if rates else sp.S.Zero)
+            timing.mode.computed(
+                "Each peak is a root of the density's slope.", tree.call(gates.mode) if rates else sp.nan
+            )
+            timing.mean.computed("The trapezoid rule, in the logarithm of time.", tree.call(gates.mean))
         return timing
 
     def outputs(self, prefix: str, timing: Timing) -> Iterator[Output]:

@@ -15,11 +15,11 @@ from resilspec.compiler.analyses.occurrence.tree_lines import Encoded, derivativ
 from resilspec.compiler.budget import NoClosedForm, attempt
 from resilspec.compiler.nodes import written_size
 from resilspec.compiler.resolve.events import Event
-from resilspec.runtime.gates.laws import at_time_zero
+from resilspec.runtime.gates.laws import Law, Solved, at_time_zero
 from resilspec.runtime.gates.markov import Markov, explored
-from resilspec.runtime.gates.plan import Cluster, Leaf, Module, Part
+from resilspec.runtime.gates.plan import Cluster, Leaf
 from resilspec.runtime.gates.residuals import Residuals
-from resilspec.runtime.gates.tables import Table, rows_of, table
+from resilspec.runtime.gates.tables import table
 
 T = TypeVar("T")
 _Terms = dict[tuple[sp.Expr, int], sp.Expr]
@@ -44,7 +44,7 @@ class ClosedForms:
 
     def _bounded(self, work: Callable[[], T]) -> T | None:
         plan = self.tree.plan
-        states = sum(len(part.markov.outcome_of) for part in plan.parts if isinstance(part, Cluster))
+        states = sum(len(part.markov.outcome_of) for part in plan.clusters)
         return attempt(work) if states <= _MOST_STATES and plan.fits(_MOST_ROWS) else None
 
     def _cases(self, form: Callable[[_Solver], Sequence[sp.Expr]]) -> list[sp.Expr]:
@@ -107,17 +107,12 @@ class _Solver:
     def __init__(self, tree: Encoded, values: Sequence[sp.Expr], t: sp.Symbol | None, value_of: _Valuation) -> None:
         self.plan, self.values, self.t, self.value_of = tree.plan, values, t, value_of
         self.coinciding: dict[sp.Expr, None] = {}
-        self.laws: dict[Part, Table] = {}
-        for part in self.plan.parts:
-            self.laws[part] = table(self._law(part), None)
+        self._tree = Solved(self.plan, lambda part: Law(now := table(self._law(part), None), now))
 
     def top(self) -> sp.Expr:
-        return self.laws[self.plan.top][1, 0]
+        return self._tree.probability()
 
-    def _law(self, part: Part) -> list[sp.Expr]:
-        if isinstance(part, Module):
-            laws = [self.laws[variable] for variable in part.variables]
-            return [part.diagram.nodes.values(laws, of)[part.diagram.root, 0] for of in (0, 1)]
+    def _law(self, part: Leaf | Cluster) -> list[sp.Expr]:
         if isinstance(part, Cluster):
             return self._outcomes(part.markov)
         node = self.plan.nodes[part.node]
@@ -166,16 +161,12 @@ class _Solver:
         return sp.S.Zero
 
     def importances(self) -> list[sp.Expr]:
-        weights: dict[Part, list[sp.Expr]] = {self.plan.top: [sp.S.One]}
         found: dict[int, list[sp.Expr]] = {}
-        for part in reversed(self.plan.parts):
-            if isinstance(part, Module):
-                own = part.diagram.weights([self.laws[variable] for variable in part.variables])
-                weights |= {v: rows_of(w * weights[part][0]) for v, w in zip(part.variables, own, strict=True)}
-            elif isinstance(part, Leaf):
-                found[part.node] = weights[part]
-            else:
-                gains = dict(zip(part.markov.outcomes, [0, *weights[part]], strict=False))
+        for part, weights in self._tree.weights().items():
+            if isinstance(part, Leaf):
+                found[part.node] = weights
+            elif isinstance(part, Cluster):
+                gains = dict(zip(part.markov.outcomes, [0, *weights], strict=False))
                 found |= {leaf: self._within(part, leaf, gains) for leaf in part.leaves}
         return [importance for leaf in sorted(found) for importance in found[leaf]]
 

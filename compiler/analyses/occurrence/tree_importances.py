@@ -14,7 +14,7 @@ from resilspec.compiler.analyses.occurrence.tree_formula import ClosedForms
 from resilspec.compiler.derivation import Output, in_words
 from resilspec.compiler.mathematics.measure import Measure, Use
 from resilspec.compiler.mathematics.times import ChanceGiven, ChanceWith
-from resilspec.compiler.nodes import Quotient, call, field, node
+from resilspec.compiler.nodes import Quotient, call, field
 from resilspec.compiler.resolve.events import Event
 from resilspec.runtime import charts, gates
 from resilspec.runtime.program import Answer
@@ -52,9 +52,8 @@ class Importances:
 
     @cached_property
     def _tables(self) -> list[sp.Expr]:
-        tree, kernels = self.forms.tree, (gates.importance, gates.fussell_vesely, gates.achievement_worth)
-        lines, values = node(tree.lines), node(tree.arguments)
-        return [call(kernel, lines, self.timing.t, values) for kernel in kernels]
+        kernels = gates.importance, gates.fussell_vesely, gates.achievement_worth
+        return [self.forms.tree.call(kernel, self.timing.t) for kernel in kernels]
 
     @cached_property
     def _rows(self) -> dict[str, _Row]:

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 
 import sympy as sp
 
-from resilspec.compiler.nodes import call, is_computable
+from resilspec.compiler.nodes import call, is_computable, node
 from resilspec.compiler.resolve.events import TIME, Event, Gate, Subject, Threat, rate_of
 from resilspec.compiler.resolve.gates import inputs, is_parallel, is_sequential, members
 from resilspec.compiler.schema.gates import MOST_EVENTS
 from resilspec.runtime import gates
 from resilspec.runtime.errors import InputError
-from resilspec.runtime.gates.plan import Cluster, Plan, planned
+from resilspec.runtime.gates import birnbaum
+from resilspec.runtime.gates.plan import Plan, planned
 from resilspec.runtime.gates.tree import Node, TooLarge, vote
 
 
@@ -26,14 +28,22 @@ class Encoded:
     """Each with its leaf, in the order of the runtime's importances. None is a house event, or a vote's filler."""
 
     @cached_property
-    def arguments(self) -> tuple[sp.Expr, ...]:
+    def _arguments(self) -> sp.Basic:
         """The values as they are passed. A probability that varies is checked at each time that is asked about."""
         checked = {
             event.probability: call(gates.checked_chance, event.probability, event.name.at, out_of_range(event))
             for _, event in reversed(self.events)
             if event and event.has_varying_probability
         }
-        return tuple(checked.get(value, value) for value in self.values)
+        return node([checked.get(value, value) for value in self.values])
+
+    def call(self, measure: Callable[..., object], *times: sp.Expr) -> sp.Expr:
+        """Returns the call to one of the runtime's measures, which for a small tree can be compiled."""
+        is_small = self.plan.has_small_increment if measure is gates.increment else self.plan.is_small
+        if measure in (gates.importance, gates.fussell_vesely, gates.achievement_worth):
+            is_small = birnbaum.are_small(self.lines, len(self.values))
+        arguments = self.lines, *times, self._arguments
+        return call(gates.unrolled, measure, *arguments) if is_small and times else call(measure, *arguments)
 
     @cached_property
     def rows(self) -> dict[Event, int]:
@@ -42,7 +52,7 @@ class Encoded:
     @cached_property
     def tied(self) -> set[Event]:
         """The events that are part of a Markov chain."""
-        leaves = {leaf for part in self.plan.parts if isinstance(part, Cluster) for leaf in part.leaves}
+        leaves = {leaf for part in self.plan.clusters for leaf in part.leaves}
         return {event for leaf, event in self.events if event and leaf in leaves}
 
 
@@ -81,8 +91,8 @@ def encoded(top: Subject, threat: Threat | None) -> Encoded:
     events: list[tuple[int, Event | None]] = []
     position: dict[Subject, int] = {}
 
-    def added(node: Node) -> int:
-        nodes.append(node)
+    def added(new: Node) -> int:
+        nodes.append(new)
         return len(nodes) - 1
 
     def leaf(kind: str, *numbers: sp.Expr) -> int:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from resilspec.runtime import gates
 from resilspec.runtime.gates import bdd, cut_sets, diagram
-from resilspec.runtime.gates.plan import planned
+from resilspec.runtime.gates.plan import Plan, planned
 from resilspec.runtime.gates.tree import TooLarge, parsed
 from resilspec.runtime.session import session
 
@@ -125,7 +125,8 @@ def test_cut_sets_are_the_minimal_rows_of_the_truth_table(tree, house, data):
     assert beyond.events is None
 
 
-def test_machine_code_gives_the_same_digits():
+def test_machine_code_gives_the_same_digits(monkeypatch):
+    monkeypatch.setattr(Plan, "is_small", property(lambda _: False))
     lines = (*(f"wait {i}" for i in range(6)), "chain 0 1", "1 of 5", "2 of 0 2 6", "1 of 3 4", "2 of 1 7 8 9")
     times, found = np.geomspace(1e-6, 10, 37), []
     for path in ("small", "large"):

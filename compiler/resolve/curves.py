@@ -132,6 +132,7 @@ def _from_file(scope: Scope, name: Text, entry: schema.Curve) -> tuple[list[list
         sheet=entry.sheet and str(entry.sheet),
         first_row=int(entry.first_row) if entry.first_row else None,
         quoted=quoted_columns((entry.x, entry.y, *(entry.where or ()))),
+        offered=("decimal",),
     )
     sha256 = file_hash(request.path) if request.path.is_file() else None
     with session() as reading:

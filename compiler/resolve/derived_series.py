@@ -26,7 +26,7 @@ from resilspec.compiler.resolve.scope import Scope
 from resilspec.compiler.schema import series as schema
 from resilspec.runtime.errors import InputError
 from resilspec.runtime.records import derived, periods
-from resilspec.runtime.records.months import month_in
+from resilspec.runtime.records.spellings import month_in
 from resilspec.runtime.records.steps import aligned
 
 LONGEST_WINDOW = 100_000

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -131,3 +132,8 @@ def whole_numbers(digits: np.ndarray, places: Iterable[int]) -> np.ndarray:
         zeros = zeros * 10 + ord("0")
     total -= zeros
     return total
+
+
+def listed(texts: Collection[str], most: int = 12) -> str:
+    """Returns the first few texts in quotes, for a message."""
+    return ", ".join([*(f"'{text}'" for text in islice(texts, most)), *["..."] * (len(texts) > most)])

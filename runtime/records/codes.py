@@ -40,8 +40,8 @@ def without_codes(values: Floats, codes: Sequence[str], gaps: Counter[str]) -> F
     return values
 
 
-def unlisted_codes(values: Floats, name: str, preamble: str = "") -> Iterator[tuple[int, str]]:
-    """For each value that is likely a code for a gap, its first index and a warning."""
+def unlisted_codes(values: Floats, name: str, preamble: str = "", can_list: bool = True) -> Iterator[tuple[int, str]]:
+    """Yields the first index and a warning for each likely code for a gap. `can_list` is whether there is `missing`."""
     low, high = np.nanmin(values), np.nanmax(values)
     declared = [code for code in _declared_in(preamble) if low <= code <= high]
     common = [code for code in (*_COMMON, *_COMMON_IF_APART) if low <= code <= high and _is_alone(code, values)]
@@ -51,7 +51,7 @@ def unlisted_codes(values: Floats, name: str, preamble: str = "") -> Iterator[tu
             written = repr(float(code)).removesuffix(".0")
             doubt = "the file declares it a missing value, so" if code in declared else "if it marks a missing value,"
             cause = f"'{name}' has the value {written} in {count:,} of its rows, and it is used as a number"
-            yield int(np.argmax(is_code)), f"{cause}: {doubt} give 'missing: [{written}]'"
+            yield int(np.argmax(is_code)), f"{cause}: {doubt} give 'missing: [{written}]'" if can_list else cause
 
 
 def _declared_in(preamble: str) -> list[float]:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from resilspec.runtime.records.calendar import DAY, shown
 from resilspec.runtime.records.cells import Column, by_shape, whole_numbers
-from resilspec.runtime.records.grid import DAY, shown
 from resilspec.runtime.records.spellings import ORDERS, ZONES, month_named, spelling, stated_spelling
 from resilspec.runtime.session import warn
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.kernels import Expression, Floats, kernel
+from resilspec.runtime.records.calendar import YEAR
 from resilspec.runtime.records.periods import Periods, years_of
 from resilspec.runtime.records.record import Record
 from resilspec.runtime.records.steps import Steps
@@ -74,13 +75,13 @@ def per_period(record: Record, periods: Periods, take: str, max_missing: float) 
 @kernel
 def clock(record: Record, seconds: float, needs_dates: int) -> Record:
     """Returns each row's time as its value: in units of so many seconds, or with no dates, as it is or by row."""
-    if record.times is None or (record.times.dtype.kind != "M" and not record.in_years):
+    if record.times is None or not (record.has_dates or record.in_years):
         if needs_dates:
             raise InputError(record.place, f"'{record.name}' has no dates, so 'separation' must be a bare number")
         return replace(record, values=np.arange(1.0, record.values.size + 1) if record.times is None else record.times)
     if np.isnan(seconds):
         raise InputError(record.place, f"'{record.name}' has dates, so its 'separation' needs a unit, as in 7 days")
-    times = record.times * 365.25 * 86_400 if record.in_years else record.times.astype(float)
+    times = record.times * YEAR if record.in_years else record.times.astype(float)
     return replace(record, values=(times - times[0]) / seconds)
 
 

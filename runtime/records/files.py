@@ -17,19 +17,18 @@ import numpy as np
 
 from resilspec.runtime.errors import InputError, Place, Problem, suggestion
 from resilspec.runtime.kernels import Floats, kernel
+from resilspec.runtime.records.calendar import shown
 from resilspec.runtime.records.cells import Column, Table
 from resilspec.runtime.records.codes import unlisted_codes
 from resilspec.runtime.records.detection import PAST_THE_LIMIT_ABOVE
-from resilspec.runtime.records.grid import shown
 from resilspec.runtime.records.headings import names_in
 from resilspec.runtime.records.layout import ROWS_BELOW
-from resilspec.runtime.records.months import monthly_times
 from resilspec.runtime.records.numbers import Tally, numbers
 from resilspec.runtime.records.record import Cells, Record
 from resilspec.runtime.records.request import Request
 from resilspec.runtime.records.selection import selected
 from resilspec.runtime.records.text import text_table
-from resilspec.runtime.records.times import times_of
+from resilspec.runtime.records.times import monthly_times, times_of
 from resilspec.runtime.session import session, warn
 
 FILE_BYTES = 2_000_000_000
@@ -64,8 +63,9 @@ def whole_rows(request: Request, most: int) -> tuple[Floats, list[Place]]:
         raise request.refusal(f"has {kept.size:,} rows, past the limit of {most:,}")
     for row, which in np.argwhere(np.isnan(values[kept])):
         raise columns[which].error(kept[row], "is not a number, but the rest of the row has one")
-    for index, cause in (found for column in values[kept].T for found in unlisted_codes(column, request.name)):
-        warn(request.at(columns[0].lines[kept[index]]), cause.partition(":")[0])
+    for column in values[kept].T:
+        for index, cause in unlisted_codes(column, request.name, can_list=False):
+            warn(request.at(columns[0].lines[kept[index]]), cause)
     return values[kept], [request.at(line, columns[0].position) for line in columns[0].lines[kept]]
 
 

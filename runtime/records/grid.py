@@ -9,9 +9,9 @@ import numpy as np
 
 from resilspec.runtime.errors import InputError
 from resilspec.runtime.kernels import Floats
+from resilspec.runtime.records.calendar import DAY, month_numbers, shown
 from resilspec.runtime.records.record import Record
 
-DAY = 86_400
 _NAMES = {
     "seconds": (("week", 7 * DAY), ("day", DAY), ("hour", 3600), ("minute", 60), ("second", 1)),
     "months": (("year", 12), ("month", 1)),
@@ -56,11 +56,6 @@ class Grid:
         if self.scale == "months":
             return np.diff(self.times(first, count + 1)).astype(float)
         return np.broadcast_to(float(self.length), count) if self.scale == "seconds" else None
-
-
-def shown(time: np.generic) -> str:
-    """A time for a message."""
-    return str(time).removesuffix("T00:00:00").replace("T", " ") if time.dtype.kind == "M" else f"{time:.12g}"
 
 
 def grid_of(record: Record) -> Grid:
@@ -123,7 +118,7 @@ def _of_months(times: np.ndarray) -> Grid | None:
 
 def _of_years(times: np.ndarray) -> Grid | None:
     """The years of annual extremes, each at its own date: calendar years, or else years from another month."""
-    months = times.astype("M8[M]").view(np.int64)
+    months = month_numbers(times)
     for first in (0, 9, 3, 6, 10, 8, 7, 5, 4, 2, 1, 11):
         grid = _whole("months", (months - first) // 12 * 12 + first, 12)
         if grid and grid.length == 12 and months.size >= 5 and grid.index[-1] < 2 * months.size:

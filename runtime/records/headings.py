@@ -6,11 +6,11 @@ import re
 from collections.abc import Collection, Sequence
 
 from resilspec.runtime.errors import InputError, suggestion
-from resilspec.runtime.records.cells import folded, tidy
-from resilspec.runtime.records.months import month_in
+from resilspec.runtime.records.cells import folded, listed, tidy
 from resilspec.runtime.records.numbers import is_missing
 from resilspec.runtime.records.request import Request
 from resilspec.runtime.records.rows import NUMERIC, Row, cell, figure_columns, filled, is_figure
+from resilspec.runtime.records.spellings import month_in
 from resilspec.runtime.session import warn
 
 _LISTED = 12
@@ -130,8 +130,8 @@ def positions_of(headings: Row, width: int, request: Request) -> list[int]:
             else:
                 _warn_of_both_readings(column, found[0], headings, request)
         if len(found) > 1:
-            listed = " or ".join(str(position + 1) for position in found[:_LISTED])
-            raise request.refusal(f"has several columns headed '{column}': give its position instead, {listed}")
+            either = " or ".join(str(position + 1) for position in found[:_LISTED])
+            raise request.refusal(f"has several columns headed '{column}': give its position instead, {either}")
         if not found:
             raise _not_found(column, headings, width, request)
         positions.append(found[0])
@@ -142,8 +142,7 @@ def _named_first(headings: Row, request: Request) -> list[int]:
     named = [parameter_headed(heading, request.any_of) for heading in headings]
     if not any(named):
         hint = next(filter(None, (suggestion(name_and_unit(h)[0], request.any_of) for h in headings if h)), "")
-        listed = ", ".join(request.any_of[:_LISTED]) + (", ..." if request.any_of[_LISTED:] else "")
-        raise request.refusal(f"has no column headed by a parameter of the spec ({listed}){hint}")
+        raise request.refusal(f"has no column headed by a parameter of the spec ({listed(request.any_of)}){hint}")
     return sorted(range(len(headings)), key=lambda position: not named[position])
 
 
@@ -166,8 +165,7 @@ def _not_found(column: str, headings: Row, width: int, request: Request) -> Inpu
     known = [tidy(heading)[:60] for heading in headings if tidy(heading)]
     if not known:
         return request.refusal(f"has no headings, and no column '{column}': give a position from 1 to {width}")
-    listed = ", ".join(f"'{heading}'" for heading in known[:_LISTED]) + (", ..." if known[_LISTED:] else "")
-    cause = f"has no column '{column}'{suggestion(column, known)} (its headings are {listed})"
+    cause = f"has no column '{column}'{suggestion(column, known)} (its headings are {listed(known)})"
     months = [heading for heading in known if month_in(heading) and not is_numeral(heading)]
     if len(months) == 12 and request.column == column:
         cause += f"; to read its months as one series, give 'column: [{', '.join(months)}]'"

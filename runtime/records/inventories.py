@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,8 +16,6 @@ from resilspec.runtime.records.files import opened, table_of
 from resilspec.runtime.records.numbers import Tally, numbers
 from resilspec.runtime.records.request import Request
 from resilspec.runtime.session import warn
-
-_ADVICE_FOR_A_SERIES = re.compile(r"(: correct it|: give |; if it marks).*")
 
 
 @dataclass(frozen=True)
@@ -35,13 +32,7 @@ class Inventory:
         cells, tally = self.columns[position], Tally()
         cells = packed(cells) if cells.dtype.kind == "O" else cells
         column = Column(self.request, self.headings[position], position, self.lines, cells)
-        try:
-            values = numbers(column, self.table, tally)
-        except InputError as error:
-            place, cause = error.problems[0].place, _ADVICE_FOR_A_SERIES.sub("", error.problems[0].cause)
-            has_unit = re.search(r"'[-+\d.,]* ?[^\d\s.,'][^']{0,8}' in column", cause)
-            advice = f"if that is a unit, put it in the heading, as in '{column.heading} (UNIT)'"
-            raise InputError(place, f"{cause}: {advice if has_unit else 'write it as in 1234.5'}") from None
+        values = numbers(column, self.table, tally)
         for row in np.flatnonzero(np.isnan(values))[:1]:
             if cells.dtype.kind == "S" and cells[row]:
                 raise column.error(row, "is not a number")
@@ -49,14 +40,15 @@ class Inventory:
             raise InputError(self.request.at(self.lines[row], position), cause)
         for report in tally.reports(values.size, column.heading):
             warn(self.request.place, report)
-        for row, cause in unlisted_codes(values, column.heading):
-            warn(self.request.at(self.lines[row], position), cause.partition(":")[0])
+        for row, cause in unlisted_codes(values, column.heading, can_list=False):
+            warn(self.request.at(self.lines[row], position), cause)
         return values
 
 
 def read_inventory(path: Path, parameters: Collection[str], most: int, named_at: Place | None = None) -> Inventory:
     """Returns the table whose headings name at least one of the parameters."""
-    request = Request(path.name, named_at or Source(path).at(1), path.name, (), any_of=tuple(parameters), file_at=path)
+    place = named_at or Source(path).at(1)
+    request = Request(path.name, place, path.name, (), any_of=tuple(parameters), file_at=path, offered=())
     with opened(request):
         table, blocks, count = table_of(request), [], 0
         for block in table.blocks:

@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 
+from resilspec.runtime.errors import InputError
 from resilspec.runtime.kernels import Floats
 from resilspec.runtime.records.cells import Column, Table, by_shape, folded, tidy, whole_numbers
 from resilspec.runtime.records.codes import without_codes
@@ -136,6 +137,7 @@ def _doubtful_mark(column: Column, row: int, unmarked: bool, table: Table) -> st
         return other
     small, large = text.replace(",", "."), text.replace(mark, "")
     advice = f'give decimal: "{mark}" if it is {small}, or decimal: "{other}" if it is {large}'
+    advice = _advice(column, row, "decimal", advice)
     if mark == "," or unmarked:
         raise column.error(row, f"could hold a decimal {_MARK_NAMES[mark]} or a mark for thousands: {advice}")
     if table.separator == ";":
@@ -187,7 +189,8 @@ def numbers(column: Column, table: Table, tally: Tally | None = None) -> Floats:
     if tally:
         values = without_codes(values, request.missing, tally.gaps)
     if np.isinf(values).any():
-        raise column.error(int(np.argmax(np.isinf(values))), "is too large; if it marks a gap, list it under 'missing'")
+        advice = "; if it marks a gap, list it under 'missing'" * ("missing" in request.offered)
+        raise column.error(int(np.argmax(np.isinf(values))), f"is too large{advice}")
     return values
 
 
@@ -214,13 +217,23 @@ def _parsed(column: Column, cells: np.ndarray, table: Table, tally: Tally | None
     return values
 
 
-def _not_a_number(column: Column, row: int, mark: str, reason: str) -> Exception:
+def _not_a_number(column: Column, row: int, mark: str, reason: str) -> InputError:
     text = column.text(row)
     if _grammar("," if mark == "." else ".", None).fullmatch(re.sub(r"\d", "0", text)):
-        cause = (
-            f"is not a number if the decimal mark is a {_MARK_NAMES[mark]}, as {reason}: correct it, or give 'decimal'"
-        )
-        return column.error(row, cause)
-    if re.fullmatch(r"[-+\d.,]+ ?%", text):
-        return column.error(row, 'is a percentage: give the series the unit "%"')
-    return column.error(row, "is not a number: correct it, or list it under 'missing' if it marks a missing value")
+        cause = f"is not a number if the decimal mark is a {_MARK_NAMES[mark]}, as {reason}"
+        key, advice = "decimal", "correct it, or give 'decimal'"
+    elif re.fullmatch(r"[-+\d.,]+ ?%", text):
+        cause, key, advice = "is a percentage", "unit", 'give the series the unit "%"'
+    else:
+        cause, key = "is not a number", "missing"
+        advice = "correct it, or list it under 'missing' if it marks a missing value"
+    return column.error(row, f"{cause}: {_advice(column, row, key, advice)}")
+
+
+def _advice(column: Column, row: int, key: str, with_key: str) -> str:
+    """Returns the advice that names a key, if the user can give that key, and otherwise how to write the cell."""
+    if key in column.request.offered:
+        return with_key
+    if column.request.any_of and re.fullmatch(r"[-+\d.,]* ?[^\d\s.,].{0,8}", column.text(row)):
+        return f"if that is a unit, put it in the heading, as in '{column.heading} (UNIT)'"
+    return "write it as in 1234.5"

@@ -10,12 +10,13 @@ import numpy as np
 
 from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.kernels import Floats, kernel
-from resilspec.runtime.records.grid import DAY, grid_of
+from resilspec.runtime.records.calendar import YEAR, month_numbers
+from resilspec.runtime.records.grid import grid_of
 from resilspec.runtime.records.record import Record
 from resilspec.runtime.records.steps import Steps
 from resilspec.runtime.session import warn
 
-_YEAR = {"seconds": 365.25 * DAY, "months": 12}
+_YEAR = {"seconds": YEAR, "months": 12}
 
 
 class Years(NamedTuple):
@@ -34,14 +35,14 @@ def years_of(record: Record) -> Years | None:
     count = int(is_present.sum())
     if record.in_years:
         return Years(count, np.ptp(times) + 1)
-    months = times.astype("M8[M]").view(np.int64)
+    months = month_numbers(times)
     if np.ptp(months) >= 12 and any((np.diff((months - first) // 12) > 0).all() for first in range(12)):
         return Years(count, np.ptp(months) / 12 + 1)  # One peak in each water year.
     with suppress(InputError):
         grid = grid_of(record)
         step = grid.length / _YEAR[grid.scale]
         return Years(count * step, (grid.index[-1] + 1) * step)
-    span = float(np.ptp(times).astype(float)) / _YEAR["seconds"]
+    span = float(np.ptp(times).astype(float)) / YEAR
     return Years(span, span)
 
 

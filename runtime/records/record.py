@@ -7,6 +7,7 @@ import numpy as np
 
 from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.kernels import Floats, kernel
+from resilspec.runtime.records.calendar import shown
 from resilspec.runtime.records.codes import unlisted_codes, without_codes
 from resilspec.runtime.records.request import Request
 from resilspec.runtime.session import warn
@@ -45,14 +46,16 @@ class Record:
     years: float | None = None
     """For values that were picked from a longer record, the years of steps that it has."""
 
+    @property
+    def has_dates(self) -> bool:
+        return self.times is not None and self.times.dtype.kind == "M"
+
     def whereabouts(self, index: int) -> tuple[Place, str]:
         """Returns the place of a value, and words for it."""
         if self.cells:
             place = self.cells.place_of(index)
             return place, f"row {place.line}"
-        time = (
-            "" if self.times is None else f", at {str(self.times[index]).removesuffix('T00:00:00').removesuffix('.0')},"
-        )
+        time = "" if self.times is None else f", at {shown(self.times[index])},"
         return self.place, f"value {index + 1}{time}"
 
 

@@ -30,6 +30,8 @@ class Request:
     """If given, every column is read, and the headings are the row that holds one of these names."""
     file_at: Path | None = None
     """The path of a file that no spec names."""
+    offered: tuple[str, ...] = ("missing", "decimal", "unit")
+    """Those of these keys that its user can give, and that a message may therefore advise."""
 
     @cached_property
     def path(self) -> Path:

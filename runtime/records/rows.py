@@ -7,8 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from resilspec.runtime.records.cells import tidy
-from resilspec.runtime.records.spellings import is_date
-from resilspec.runtime.records.years import year_ending
+from resilspec.runtime.records.spellings import is_date, year_ending
 
 NUMERIC = re.compile(r"[-+<>~($€£]?\s?[.,]?\d")
 _RULE = re.compile(r"[-=_:+ ]{3,}")

@@ -9,12 +9,11 @@ from decimal import Decimal
 import numpy as np
 
 from resilspec.runtime.errors import InputError, suggestion
-from resilspec.runtime.records.cells import Block, Column, Table, folded, packed
+from resilspec.runtime.records.cells import Block, Column, Table, folded, listed, packed
 from resilspec.runtime.records.request import Request
 
 ROWS = 50_000_000
 FIGURE_BYTES = 64
-_LISTED = 8
 
 
 def selected(table: Table, request: Request) -> list[Column]:
@@ -90,9 +89,6 @@ def _nothing_kept(request: Request, seen: Sequence[dict[str, None]]) -> InputErr
         return request.refusal("has no rows of data")
     for (column, wanted), texts in zip(request.where, seen, strict=True):
         if not {_key(text) for text in wanted} & {_key(text) for text in texts}:
-            listed = ", ".join(f"'{text}'" for text in list(texts)[:_LISTED]) + (
-                ", ..." if len(texts) > _LISTED else ""
-            )
-            hint = suggestion(wanted[0], texts)
-            return request.refusal(f"has no row where '{column}' is '{wanted[0]}'{hint} (that column holds {listed})")
+            hint = f"{suggestion(wanted[0], texts)} (that column holds {listed(texts, 8)})"
+            return request.refusal(f"has no row where '{column}' is '{wanted[0]}'{hint}")
     return request.refusal("has no row that meets all the conditions under 'where' at once")

@@ -6,6 +6,8 @@ import re
 import unicodedata
 from functools import cache, lru_cache
 
+from resilspec.runtime.records.cells import folded
+
 _MONTHS = (
     "january januar janvier enero janeiro gennaio januari janner",
     "february februar fevrier febrero fevereiro febbraio februari",
@@ -82,6 +84,10 @@ _AMBIGUOUS = {
     "year first": "%y~%n~%d@",
 }
 
+_PREFIX = "(?i:wy|hy|fy) ?"
+_SPAN = re.compile(rf"(?:{_PREFIX})?(?P<first>[12]\d{{3}}) ?[-/_] ?(?P<last>\d\d|\d{{4}})")
+_LABELLED = re.compile(rf"{_PREFIX}(?P<year>[12]\d{{3}})")
+
 
 @cache
 def _pattern(template: str) -> re.Pattern[str]:
@@ -97,6 +103,23 @@ def month_named(name: str) -> int:
     start = "".join(c for c in plain if not unicodedata.combining(c))
     found = [i for i, names in enumerate(_MONTHS, 1) if any(word.startswith(start) for word in names.split())]
     return found[0] if len(found) == 1 else 0
+
+
+def month_in(heading: str) -> int:
+    """The month, from 1, that a heading such as Jan, "JAN (mm)" or M01 names, or else 0."""
+    if numbered := re.fullmatch(r"(?:m|month)?[ _]?(0?[1-9]|1[0-2])", folded(heading)):
+        return int(numbered[1])
+    words = re.findall(r"[^\W\d_]{3,}", folded(heading))
+    months = {month_named(word.encode().decode("latin-1")) for word in words} - {0}
+    return months.pop() if len(months) == 1 else 0
+
+
+def year_ending(text: str) -> int | None:
+    """Returns the year in which one that is written like 1995/96 or WY1996 ends, or None for other text."""
+    if span := _SPAN.fullmatch(text):
+        year = int(span["first"]) + 1
+        return year if str(year).endswith(span["last"]) else None
+    return int(match["year"]) if (match := _LABELLED.fullmatch(text)) else None
 
 
 def _matched(pattern: re.Pattern[str], shape: str) -> re.Match[str] | None:

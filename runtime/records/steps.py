@@ -9,7 +9,8 @@ import numpy as np
 
 from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.kernels import Floats, kernel
-from resilspec.runtime.records.grid import Grid, grid_of, shown
+from resilspec.runtime.records.calendar import shown
+from resilspec.runtime.records.grid import Grid, grid_of
 from resilspec.runtime.records.record import Record
 from resilspec.runtime.session import warn
 

@@ -1,4 +1,4 @@
-"""The time of each row, from one column or several."""
+"""The time of each row, from one column or several; or of each cell, in a table with a column for each month."""
 
 from __future__ import annotations
 
@@ -11,12 +11,13 @@ from functools import reduce
 import numpy as np
 
 from resilspec.runtime.errors import InputError
+from resilspec.runtime.kernels import Floats
+from resilspec.runtime.records.calendar import DAY
 from resilspec.runtime.records.cells import Column, Table, by_shape, folded
 from resilspec.runtime.records.dates import Times, dates
-from resilspec.runtime.records.grid import DAY
 from resilspec.runtime.records.numbers import is_missing, numbers
-from resilspec.runtime.records.spellings import is_date
-from resilspec.runtime.records.years import water_years
+from resilspec.runtime.records.spellings import is_date, month_in, year_ending
+from resilspec.runtime.session import warn
 
 _WATER_YEAR = "wy|(water|hydro|hydrological)[ _]?(year|yr)"
 _ROLES = {
@@ -36,6 +37,8 @@ _LAST_YEAR = 2200
 """Under the heading "date", whole numbers up to this are years, and larger ones a spreadsheet's count of days."""
 _LAST_SERIAL = 110_000
 _SERIAL_OF_1970 = 25_569
+_SAMPLED_YEARS = 24
+_INITIALS = "jfmamjjasond"
 
 
 def times_of(columns: Sequence[Column], table: Table) -> Times:
@@ -49,7 +52,7 @@ def times_of(columns: Sequence[Column], table: Table) -> Times:
         return Times(first.cells)
     if date_format:
         return dates(_as_text(first), date_format)
-    if first.cells.dtype.kind == "S" and (years := water_years(first)) is not None:
+    if first.cells.dtype.kind == "S" and (years := _water_years(first)) is not None:
         return Times(years, in_years=True)
     ends = [first.text(row).removesuffix(".0") for row in (0, first.cells.size // 2, -1)]
     is_dated = bool(_DATE_HEADING.search(folded(first.heading)))
@@ -97,7 +100,7 @@ def _assembled(columns: Sequence[Column]) -> Times:
     request = columns[0].request
     if (
         any(re.fullmatch(_WATER_YEAR, folded(column.heading)) for column in columns)
-        or water_years(columns[0]) is not None
+        or _water_years(columns[0]) is not None
     ):
         cause = "a water year and a month do not tell the date: give the calendar year, or leave out 'time'"
         raise InputError(request.place, cause)
@@ -148,3 +151,57 @@ def _as_clock(column: Column) -> Column:
     elif first.isdigit() and np.strings.str_len(cells).max() in (3, 4):
         cells = np.where(cells == b"", cells, np.strings.zfill(cells, 4))
     return replace(column, cells=cells)
+
+
+def _water_years(column: Column) -> Floats | None:
+    """The year in which each row's year ends, or None if the column holds something else.
+
+    2000-01 alone is a month. It is a year beside 2001-02, since months would not step by 13.
+    """
+    sample = {column.text(row) for row in range(min(column.cells.size, _SAMPLED_YEARS))}
+    spans = [text for text in sample if year_ending(text)]
+    if len(spans) <= len(sample) / 2 or (len(spans) == 1 and is_date(spans[0]) and int(spans[0][-2:]) in range(1, 13)):
+        return None
+    _, rows, which = np.unique(column.cells, return_index=True, return_inverse=True)
+    years = np.array([year_ending(column.text(row)) or np.nan for row in rows], dtype=float)[which]
+    if np.isnan(years).any():
+        raise column.error(int(np.argmax(np.isnan(years))), f"is not a year like '{min(spans)}': correct it")
+    return years
+
+
+def monthly_times(columns: Sequence[Column], stamp: Column, times: Times) -> np.ndarray:
+    """The start of each cell's month, with a row for each row of the table and a column for each of `columns`."""
+    is_dated = times.values.dtype.kind == "M"
+    years = times.values.astype("M8[Y]").astype(float) + 1970 if is_dated else times.values
+    if (is_other := (years % 1 != 0) | (years < 1) | (years > 9999)).any():
+        raise stamp.error(int(np.argmax(is_other)), "should be a year, since 'column' lists months")
+    if is_dated and np.unique(years).size < np.unique(times.values).size:
+        raise InputError(stamp.request.place, f"'column' lists months, so {stamp.label} must hold years, not dates")
+    months: np.ndarray = (years.astype(np.int64)[:, None] - 1970) * 12 + _offsets(columns)
+    return months.astype("M8[M]").astype("M8[s]")
+
+
+def _offsets(columns: Sequence[Column]) -> np.ndarray:
+    """Months from January of the row's year to each column. The list ends in that year."""
+    months = np.array(_months(columns))
+    ahead = (months - months[0]) % 12
+    if (np.diff(ahead) <= 0).any():
+        late = int(np.argmax(np.diff(ahead) <= 0))
+        cause = f"{columns[late + 1].label} follows {columns[late].label}"
+        raise InputError(columns[0].request.place, f"'column' must list the months of one year in order, but {cause}")
+    offsets: np.ndarray = months[-1] - 1 + ahead - ahead[-1]
+    return offsets
+
+
+def _months(columns: Sequence[Column]) -> list[int]:
+    months, place = [month_in(column.heading) for column in columns], columns[0].request.place
+    if all(months):
+        return months
+    if any(months) or len(columns) != 12:
+        unnamed = columns[months.index(0)].label
+        raise InputError(place, f"a list in 'column' is the months of a year, but {unnamed} names no month")
+    initials = "".join(folded(column.heading) for column in columns)
+    first = (2 * _INITIALS).find(initials) if len(initials) == 12 else -1
+    if first < 0 and initials:
+        warn(place, f"the headings name no months, so {columns[0].label} is taken as January")
+    return [(max(first, 0) + i) % 12 + 1 for i in range(12)]

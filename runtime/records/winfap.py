@@ -7,6 +7,7 @@ import re
 import numpy as np
 
 from resilspec.runtime.errors import InputError
+from resilspec.runtime.records.calendar import month_numbers
 from resilspec.runtime.records.cells import Column, packed
 from resilspec.runtime.records.dates import dates
 from resilspec.runtime.records.request import Request
@@ -70,7 +71,7 @@ def _in_years(times: np.ndarray, periods: Section, sections: dict[str, Section],
     stated = [row[2] for row in sections.get("am details", {}).values() if row[0].lower() == "year type" and row[2:]]
     first_month = (month_named(stated[0]) if stated else 0) or 10
     times = np.where(times == times.astype("M8[D]"), times, times - _DAY_STARTS)
-    years = (times.astype("M8[M]").view(np.int64) - (first_month - 1)) // 12 + 1970
+    years = (month_numbers(times) - (first_month - 1)) // 12 + 1970
     is_rejected = np.zeros(times.size, bool)
     for line, row in periods.items():
         if not all(re.fullmatch("[0-9]{4}", cell) for cell in row if cell):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from resilspec.runtime.errors import InputError, suggestion
-from resilspec.runtime.records.cells import Block, Table, folded, stored
+from resilspec.runtime.records.cells import Block, Table, folded, listed, stored
 from resilspec.runtime.records.detection import HEAD_ROWS, layout_of
 from resilspec.runtime.records.headings import heading_row
 from resilspec.runtime.records.layout import FOOT_ROWS
@@ -75,23 +75,24 @@ def workbook_table(content: bytes, request: Request) -> Table:
 def _sheet(book: ExcelReader, request: Request) -> tuple[str, pl.DataFrame]:
     """The sheet requested, or else the only one that can be meant."""
     names: list[str] = book.sheet_names
-    listed = ", ".join(f"'{name}'" for name in names)
     if (sheet := request.sheet) is not None:
         numbered = [name for number, name in enumerate(names, 1) if str(number) == sheet]
         found = [name for name in names if folded(name) == folded(sheet)] or numbered
         if not found:
-            raise request.refusal(f"has no sheet '{sheet}'{suggestion(sheet, names)} (its sheets are {listed})")
+            raise request.refusal(
+                f"has no sheet '{sheet}'{suggestion(sheet, names)} (its sheets are {listed(names, 50)})"
+            )
         names = found[:1]
     frames = {name: _frame(book, name, "string") for name in names}
     used = [name for name, frame in frames.items() if frame.height]
     skipped = (request.first_row or 1) - 1
     headed = [name for name in used if heading_row(_rows(frames[name].slice(skipped, HEAD_ROWS)), request) is not None]
     if len(candidates := headed or used) > 1:
-        listed = ", ".join(f"'{name}'" for name in candidates)
+        which = listed(candidates, 50)
         if request.any_of:
-            raise request.refusal(f"must have one sheet that is headed by parameters, but it could be any of {listed}")
+            raise request.refusal(f"must have one sheet that is headed by parameters, but it could be any of {which}")
         having = "several sheets with" if headed else "several sheets, and none that is marked by"
-        raise request.refusal(f"has {having} the column '{request.value_columns[0]}': give 'sheet', one of {listed}")
+        raise request.refusal(f"has {having} the column '{request.value_columns[0]}': give 'sheet', one of {which}")
     if not candidates:
         raise request.refusal("is empty")
     return candidates[0], frames[candidates[0]]

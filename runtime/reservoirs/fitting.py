@@ -6,6 +6,7 @@ import numpy as np
 
 from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.kernels import Floats, kernel
+from resilspec.runtime.records.calendar import DAY, month_numbers
 from resilspec.runtime.records.record import Record
 from resilspec.runtime.records.steps import Steps, aligned
 from resilspec.runtime.reservoirs.inflows import log_moments
@@ -13,7 +14,6 @@ from resilspec.runtime.reservoirs.seasons import MONTHS
 from resilspec.runtime.session import warn
 
 _FEWEST = 3
-_DAY = 86_400
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +36,11 @@ def fitted(record: Record, place: Place, cycle: tuple[str, ...], joined_by: str 
 
 def _monthly(name: str, place: Place, steps: Steps, joined_by: str | None) -> tuple[Floats, np.ndarray]:
     values, times, seconds = steps.columns[0], steps.times, steps.seconds
-    if times is None or seconds is None or (steps.step != "month" and _DAY % seconds[0]):
+    if times is None or seconds is None or (steps.step != "month" and DAY % seconds[0]):
         found = f"has a step of one {steps.step}" if steps.step else "has no dates"
         hint = "give it a 'time' with months or days, or name its seasons, as in 'cycle: [winter, summer]'"
         raise InputError(place, f"'{name}' {found}, so it cannot be fitted month by month: {hint}")
-    months = times.astype("M8[M]").view(np.int64)
+    months = month_numbers(times)
     if steps.step == "month":
         return values, months % 12
     if joined_by is None:

@@ -18,7 +18,6 @@ MONTHS = (
 )
 MONTH_DAYS = (31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 MOST_SEASONS = 366
-YEAR_SECONDS = 365.25 * 86_400
 
 _SPELLINGS = {"sept": MONTHS.index("september")} | {
     spelling: index

@@ -9,15 +9,15 @@ import numpy as np
 
 from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.kernels import Floats, kernel
-from resilspec.runtime.records.grid import shown
+from resilspec.runtime.records.calendar import DAY, YEAR, month_numbers, shown
 from resilspec.runtime.records.record import Record
 from resilspec.runtime.records.steps import Steps, aligned
 from resilspec.runtime.reservoirs.inflows import Process
-from resilspec.runtime.reservoirs.seasons import MONTHS, YEAR_SECONDS, months_of
+from resilspec.runtime.reservoirs.seasons import MONTHS, months_of
 from resilspec.runtime.session import warn
 
 MOST_STEPS_IN_YEAR = 10_000
-_SHORTEST_MONTH, _LONGEST_MONTH = 28 * 86_400, 31 * 86_400
+_SHORTEST_MONTH, _LONGEST_MONTH = 28 * DAY, 31 * DAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ def cycle(
     year_start: int | None = None,
 ) -> Cycle:
     """Returns a year: one pass through the seasons. Without any, it is as many steps as fit, or else one step."""
-    count = len(seasons) or (max(1, round(min(YEAR_SECONDS / step_seconds[0], 1e18))) if step_seconds else 1)
+    count = len(seasons) or (max(1, round(min(YEAR / step_seconds[0], 1e18))) if step_seconds else 1)
     if count > MOST_STEPS_IN_YEAR:
         raise InputError(place, f"this 'step' makes {count:,} steps a year, past the limit of {MOST_STEPS_IN_YEAR:,}")
     seconds = np.resize(np.array(step_seconds or np.nan, dtype=float), count)
@@ -115,6 +115,25 @@ def timeline(
     return Timeline(record, steps, volumes, names, of_step, seconds, starts)
 
 
+@dataclass(frozen=True, eq=False)
+class Dated:
+    """A record on its own grid of steps, for the audit. Without dates, the seconds and the months are NaN."""
+
+    values: Floats
+    seconds: Floats
+    months: Floats
+    """Since January 1970, from the step before the first to the step after the last."""
+
+
+@kernel
+def dated(record: Record, place: Place) -> Dated:
+    steps = aligned((record,), place)
+    if steps.grid is None or steps.seconds is None:
+        return Dated(steps.columns[0], np.full(steps.size, np.nan), np.full(steps.size + 2, np.nan))
+    times = steps.grid.times(steps.first - 1, steps.size + 2)
+    return Dated(steps.columns[0], steps.seconds, month_numbers(times).astype(float))
+
+
 @kernel
 def laid_on(leader: Record, record: Record, place: Place) -> Steps:
     """Returns a record's values at the steps of another. Those that it does not reach are missing."""
@@ -174,8 +193,8 @@ def _seasons(
     """The seasons' names, each step's season, and each season's month if they go by the calendar."""
     seconds, months = steps.seconds, months_of(names or MONTHS)
     if steps.times is not None and seconds is not None and seconds[0] <= _LONGEST_MONTH and months:
-        return names or MONTHS, np.argsort(months)[steps.times.astype("M8[M]").view(np.int64) % 12], months
-    if names and seconds is not None and abs(seconds.mean() * len(names) / YEAR_SECONDS - 1) > 0.02:
+        return names or MONTHS, np.argsort(months)[month_numbers(steps.times) % 12], months
+    if names and seconds is not None and abs(seconds.mean() * len(names) / YEAR - 1) > 0.02:
         cause = f"'{name}' has a step of one {steps.step}, so its year is not made of these {len(names)} seasons"
         hint = "give one value, or one for each month" if seconds[0] <= _LONGEST_MONTH else "give one value"
         raise InputError(place, f"{cause}: {hint}")
@@ -226,10 +245,10 @@ def _year_starts(
     if months and steps.grid:
         times = steps.grid.times(steps.first - 1, steps.size + 2)
         first = MONTHS.index("october") if year_start is None else months[year_start]
-        return np.flatnonzero(np.diff((times.astype("M8[M]").view(np.int64) - first) // 12))
+        return np.flatnonzero(np.diff((month_numbers(times) - first) // 12))
     if names:
         return np.arange(first_season(names, year_start), steps.size + 1, len(names))
-    count = YEAR_SECONDS / seconds.mean()
+    count = YEAR / seconds.mean()
     if not count > 0.98:
         return np.arange(0)
     count = round(count) if abs(count - round(count)) < 0.02 else count

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.kernels import Expression, Floats, kernel
+from resilspec.runtime.records.calendar import YEAR
 from resilspec.runtime.records.record import Record
 from resilspec.runtime.session import warn
 from resilspec.runtime.special import at_most
 
-_YEAR_SECONDS = 365.25 * 86400
 _FAR_ABOVE = 2.0
 
 
@@ -77,8 +77,8 @@ def rows(records: tuple[Record, ...], performance: Expression, unit_seconds: flo
     if ticks.size < 2:
         raise InputError(place, "these series share no span of time")
     values = np.array(performance(*(np.interp(ticks, *pair) for pair in known)), dtype=float)
-    has_dates, has_years = _has_dates(records[0]), records[0].in_years
-    since = (ticks - ticks[0]) * (1.0 if has_dates else _YEAR_SECONDS if has_years else unit_seconds) / unit_seconds
+    has_dates, has_years = records[0].has_dates, records[0].in_years
+    since = (ticks - ticks[0]) * (1.0 if has_dates else YEAR if has_years else unit_seconds) / unit_seconds
     if not np.isfinite(values).all():
         first = since[~np.isfinite(values)][0]
         raise InputError(place, f"the performance has no finite value at time {first:.15g} after the first row")
@@ -89,11 +89,7 @@ def rows(records: tuple[Record, ...], performance: Expression, unit_seconds: flo
 def _ticks(record: Record) -> Floats:
     if record.times is None:
         return np.arange(record.values.size, dtype=float)
-    return (record.times.astype(np.int64) if _has_dates(record) else record.times).astype(float)
-
-
-def _has_dates(record: Record) -> bool:
-    return record.times is not None and record.times.dtype.kind == "M"
+    return (record.times.astype(np.int64) if record.has_dates else record.times).astype(float)
 
 
 @kernel

@@ -95,6 +95,7 @@ def test_a_file_is_read_as_a_record_is_and_again_when_it_changes(write_spec, tmp
     [
         ("0,1\n2,3\n1,4\n", "t.csv:4:1: x must rise steadily in 'c', but row 4 has 1 after 2"),
         ("0,1\n2,\n3,4\n", "t.csv:3:2"),
+        ("0,1\n2,x3\n3,4\n", "is not a number: write it as in 1234.5"),
         ("0,1\n", "fewer than the two points"),
         ("".join(f"{i},1\n" for i in range(5001)), "past the limit of 5,000"),
     ],

@@ -146,3 +146,13 @@ def test_uncertain_parameters_are_sampled_with_their_correlation(project):
     project.experiments("spread: {spec: tied.yaml, samples: 64, sensitivity: true}")
     with pytest.raises(InputError, match="Sobol indices need independent parameters"):
         project.plan()
+
+
+@pytest.mark.parametrize(
+    ("cell", "advice"),
+    [("3.5 m", "put it in the heading, as in 'crest (UNIT)'"), ("1e999", "is too large\n"), ("3..5", "as in 1234.5")],
+)
+def test_a_table_is_not_advised_to_give_the_keys_of_a_series(each, cell, advice):
+    message = each(f"name,crest\nMill,{cell}\nQuay,2.25\n").err
+    assert advice in message
+    assert "'missing'" not in message

@@ -15,9 +15,8 @@ from resilspec.compiler.resolve.reservoirs import Reservoir
 from resilspec.compiler.resolve.schedules import SECOND
 from resilspec.compiler.resolve.series import Series
 from resilspec.runtime.errors import Place
-from resilspec.runtime.reservoirs.dates import dated
 from resilspec.runtime.reservoirs.seasons import MONTHS, months_of
-from resilspec.runtime.reservoirs.timeline import first_season
+from resilspec.runtime.reservoirs.timeline import dated, first_season
 
 SEASON = own_symbol("j", integer=True)
 

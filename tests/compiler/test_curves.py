@@ -99,7 +99,7 @@ def test_a_file_is_read_as_a_record_is_and_again_when_it_changes(write_spec, tmp
         ("0,1\n", "fewer than the two points"),
         ("".join(f"{i},1\n" for i in range(5001)), "past the limit of 5,000"),
     ],
-    ids=["order", "blank", "short", "long"],
+    ids=["order", "blank", "text", "short", "long"],
 )
 def test_a_bad_file_is_named_by_row(refusal, tmp_path, rows, message):
     (tmp_path / "t.csv").write_text("x,y\n" + rows)

@@ -55,7 +55,7 @@ def inflow(scope: Scope, owner: Text, text: Text) -> Inflow:
 
 
 def _parts_as_flows(scope: Scope, text: Text) -> dict[str, Quantity]:
-    """Beside a flow, another reservoir's volumes are spread over their step, unless the text itself uses that."""
+    """Returns other reservoirs' volumes as flows, if the text has a flow beside them and does not use a step."""
     declared = scope.spec.declarations
     words = [(Text(name, text.at), part) for name, part in REFERENCE.findall(text) if name in declared]
     values = dict.fromkeys(_SOURCES, scope.sources) | {"parameters": scope.parameters}

@@ -90,12 +90,12 @@ class Profile:
         return sp.Add(*(segment.duration for segment in self.segments if segment.phase != "failure"))
 
     def level_at(self, since: sp.Expr) -> sp.Expr:
-        """The fraction of the baseline at a time since the incident, 0 or more."""
+        """Returns the fraction of the baseline at a time since the incident, 0 or more."""
         parts = [(segment.level_at(since), since < segment.end) for segment in self.segments]
         return sp.Piecewise(*parts, (self.final_level, True))
 
     def renewed(self, level: sp.Expr) -> Profile:
-        """With a value for `new`: the baseline at time 0 over the baseline when the recovery ends."""
+        """Returns it with a value for `new`: the baseline at time 0 over the baseline when the recovery ends."""
         segments = tuple(replace(s, last=s.last.xreplace({NEW: level})) for s in self.segments)
         return replace(self, segments=segments, final_level=self.final_level.xreplace({NEW: level}))
 
@@ -208,7 +208,7 @@ def _end_value(scope: Scope, text: Text, share: sp.Expr, end: sp.Expr) -> sp.Exp
 
 
 def _value_at(scope: Scope, share: sp.Expr, progress: sp.Expr) -> sp.Expr | None:
-    """In the parameters, or None if it has no value at the spec's own."""
+    """Returns a shape's value in the parameters, or None if it has none at the spec's own."""
     try:
         value: sp.Expr = exact.evaluated(share, {PROGRESS: progress})
         exact.check_range(value if (number := scope.value(value)) is None else number)

@@ -67,7 +67,7 @@ def _checks_of_record(lake: Reservoir) -> list[sp.Expr]:
 
 
 def _seasons(name: Text, entry: schema.Reservoir, flow: Inflow) -> Seasons:
-    """A reservoir on a record may have seasons of its own. On random flows, all in a cascade have the same."""
+    """Returns its seasons. On a record it may have its own. On random flows, all in a cascade have the same."""
     if isinstance(flow.source, Seasonal):
         return flow.source.seasons
     curves = (each.below for each in (entry.policy and entry.policy.restrictions) or ())
@@ -91,7 +91,7 @@ class _Keys:
         self._capacity, self._largest = scope.variable(name, "capacity"), extreme(sp.Max, self.capacities)
 
     def _texts(self, block: Block, key: str) -> list[Text]:
-        """On a record, a list of months starts with January, whichever month another key names first."""
+        """Returns a key's values by season. On a record, a list of months always starts with January."""
         written, months = getattr(block, key), months_of(self._seasons.names)
         texts = self._seasons.values(written, block.place_of(key))
         is_by_month = isinstance(written, list) and isinstance(self._flow.source, Series)
@@ -129,7 +129,7 @@ class _Keys:
         return {part for name, part in REFERENCE.findall(text) if name == self._name}
 
     def _level(self, key: str, text: Text) -> sp.Expr:
-        """A volume, or a percentage of the capacity, or an expression in it."""
+        """Returns a volume, or a percentage of the capacity, or an expression in it."""
         scope, variable = self._scope, self._capacity
         bound = {variable.name: Quantity.of(variable, self.unit)}
         quantity = scope.constant(text, bound)
@@ -209,7 +209,7 @@ def _length(scope: Scope, text: Text) -> sp.Expr:
 
 
 def _is_percentage(scope: Scope, text: str) -> bool:
-    """To an expression 50% is 0.5, which here would be taken for a volume."""
+    """Returns whether it is written with %. To an expression 50% is 0.5, which would be taken for a volume."""
     declared = scope.spec.declarations.get(text)
     if declared and isinstance(declared.entry, Parameter):
         return _is_percentage(scope, declared.entry.value)

@@ -154,7 +154,7 @@ class Reservoir:
         return [scope.variable(self.name, part) for part in parts]
 
     def calendar(self, is_timed: bool = False) -> sp.Expr:
-        """A call that gives the runtime's `Timeline` or `Cycle`."""
+        """Returns a call that gives the runtime's `Timeline` or `Cycle`."""
         source, at = self.inflow.source, self.entry.inflow.at
         options = present(seasons=self.seasons.given, step_seconds=self.lengths)
         options |= present(volume_a_second=self.inflow_rate, year_start=self.year_start)
@@ -168,7 +168,7 @@ class Reservoir:
         return call(timeline.joined, line, at, series, above) if self.uses else line
 
     def policy(self, scope: Scope) -> Policy | None:
-        """Resolved on use, since it may go through a severity map that names this reservoir."""
+        """Returns its rule or its loss, if any. That is resolved on use, as it may name this reservoir."""
         block = self.entry.policy
         if block and block.rule:
             rule = self._own(scope, block.rule, "a rule", IN_RULE + OF_LOSSES)
@@ -237,7 +237,7 @@ class Reservoir:
         )
 
     def node(self, scope: Scope) -> sp.Expr:
-        """A call that gives the runtime's `Reservoir`."""
+        """Returns a call that gives the runtime's `Reservoir`."""
         nodes: dict[Reservoir, sp.Expr] = {}
         for lake in with_upstream([self]):
             nodes[lake] = call(
@@ -255,12 +255,12 @@ class Reservoir:
         return nodes[self]
 
     def trace(self, scope: Scope) -> sp.Expr:
-        """A call that gives its run, if it is on a record."""
+        """Returns a call that gives its run, if it is on a record."""
         return call(traces.trace, self.node(scope))
 
 
 def _corners(area: sp.Expr, storage: sp.Symbol) -> list[sp.Expr]:
-    """The storages between which an area is straight, if it is a multiple of a linear curve."""
+    """Returns the storages between which an area is straight, if it is a multiple of a linear curve."""
     _, curve = area.as_independent(storage, as_Add=False)
     if not (isinstance(curve, Interpolated) and curve.interpolation == "linear"):
         return []

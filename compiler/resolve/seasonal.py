@@ -47,7 +47,7 @@ class Seasons:
         return tuple(found)
 
     def values(self, written: Text | list[Text] | dict[Text, Text] | None, at: Place) -> list[Text]:
-        """No value, one, or one for each season in order."""
+        """Returns no value, one, or one for each season in order."""
         if not isinstance(written, dict | list):
             return [] if written is None else [written]
         if isinstance(written, list):

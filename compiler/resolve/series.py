@@ -100,6 +100,6 @@ def quoted_columns(columns: Sequence[Text]) -> tuple[str, ...]:
 
 
 def _is_quoted(text: Text) -> bool:
-    """The place of quoted text is just past its opening quote."""
+    """Returns whether it was written in quotes: its place is then just past the opening one."""
     line = "".join(text.at.source.lines[text.at.line - 1 : text.at.line])
     return line[: text.at.column - 1].endswith(('"', "'"))

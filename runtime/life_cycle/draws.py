@@ -36,7 +36,7 @@ class Variables:
     joint: Joint
 
     def variates(self, seed: int, block: int, count: int) -> Columns:
-        """Standard draws: of each family's own variate, or normal ones if any variables are correlated."""
+        """Returns standard draws: of each family's own variate, or normal ones if any variables are correlated."""
         streams = [np.random.default_rng([seed, _STREAM, block, 1, zlib.crc32(n.encode())]) for n in self.names]
         if not self.joint.is_independent:
             return tuple(stream.standard_normal(count) for stream in streams)
@@ -77,7 +77,7 @@ def draws(traits: Source, intensities: Source, storms: float, seed: int, block: 
 
 @kernel
 def standard_draws(traits: Variables, intensities: Variables, storms: float, lives: float, block_size: float) -> Draws:
-    """All the blocks of a simulation end to end, with the variables' standard variates in place of their values."""
+    """Returns all the blocks of a simulation end to end, with standard variates in place of the variables."""
     sizes = np.bincount(np.arange(round(lives)) // round(block_size))
     blocks = [draws(traits.variates, intensities.variates, storms, current().seed, *row) for row in enumerate(sizes)]
     return Draws(

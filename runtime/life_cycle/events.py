@@ -26,7 +26,7 @@ _NODES, _WEIGHTS = gauss_rule(6)
 
 
 def loss_table(ends: Floats, course: Expression, discount: float) -> Floats:
-    """Rows: times since a failure, the performance lost by each, and that loss discounted to the failure."""
+    """Returns three rows: times since a failure, the performance lost by each, and that loss discounted to it."""
     halving = 2.0 ** np.arange(-24, -6)  # Toward a segment's ends, where a shape may be steep.
     shares = np.concatenate([[0], halving, np.arange(1, 64) / 64, 1 - halving[::-1]])
     times = np.unique([*(ends[:-1, None] + np.diff(ends)[:, None] * shares).flat, ends[-1]])
@@ -41,10 +41,10 @@ def loss_table(ends: Floats, course: Expression, discount: float) -> Floats:
 
 
 def lives(damage: Inlined, failure: Inlined, calm: Inlined, course: Inlined) -> Callable[..., int]:
-    """The expressions are those of `simulation.Cycle`."""
+    """Returns the loop that lives a block of lives. The expressions are those of `simulation.Cycle`."""
 
     def less(capacity: float, taken: float) -> float:
-        """As in decimals, so that ten losses of 0.1 take 1 to exactly 0."""
+        """Returns the capacity that is left, as in decimals: ten losses of 0.1 take 1 to exactly 0."""
         left = capacity - taken
         # Most losses are 0 or no decimals. One test for both is one that the processor predicts.
         if abs(taken * 1e6 - np.rint(taken * 1e6)) >= min(1e-5, abs(taken)):
@@ -66,7 +66,7 @@ def lives(damage: Inlined, failure: Inlined, calm: Inlined, course: Inlined) -> 
         return plain, discounted
 
     def edge(start: float, end: float, own: tuple[float, ...], constants: Constants) -> tuple[float, float]:
-        """The two neighbouring capacities between which a comparison first changes."""
+        """Returns the two neighbouring capacities between which a comparison first changes."""
         pattern, middle = calm((start, *own), constants)[2], (start + end) / 2
         while middle != start and middle != end and abs(end - start) > 1e-40:
             if calm((middle, *own), constants)[2] == pattern:

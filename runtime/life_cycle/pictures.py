@@ -16,7 +16,7 @@ _POINTS = 600
 
 
 def _history(cycle: Cycle, block: int) -> tuple[Floats, Floats, Floats]:
-    """Times, with each event twice so that jumps are upright; and capacity and performance at them."""
+    """Returns times, with each event twice so that jumps are upright, and the capacity and performance at them."""
     drawn, trace = cycle.drawn(session.current().seed, block, 1), np.full((4, _MOST_STATES), np.nan)
     cycle.lived(cycle.loop(1)[0], drawn, MOST_STEPS, trace)
     _, times, capacities, beginnings = trace[:, ~np.isnan(trace[0])]
@@ -35,7 +35,7 @@ def _history(cycle: Cycle, block: int) -> tuple[Floats, Floats, Floats]:
 
 @kernel
 def sample_lives(cycle: Cycle, x_label: str, y_label: str) -> list[Plot]:
-    """Capacity, and performance."""
+    """Returns the charts of capacity and of performance in a few lives."""
     histories = {f"life {block + 1}": _history(cycle, block) for block in range(_LIVES)}
     return [
         Plot(title, x_label, label, tuple(Layer(name, found[0], found[row]) for name, found in histories.items()))

@@ -73,7 +73,7 @@ class Cycle:
         return draws(self.traits.drawn, self.intensities.drawn, self.storms, seed, block, lives)
 
     def loop(self, lives: int) -> tuple[Callable[..., int], bool]:
-        """The event loop for a job of this size, and whether it is compiled."""
+        """Returns the event loop for a job of this size, and whether it is compiled."""
         loop = events.lives(self.damage.inlined, self.failure.inlined, self.calm.inlined, self.course.inlined)
         size = int(lives * self.events_a_life)
         if size < _LARGE and not session.is_large(size, _LARGE):
@@ -135,7 +135,7 @@ def cycle(place: Place, traits: Variables, intensities: Variables, **parts: Any)
 
 @kernel
 def validated(cycle: Cycle) -> float:
-    """1, or the error that the first life shows before it starts."""
+    """Returns 1, or raises the error that the first life shows before it starts."""
     traits = cycle.traits.drawn(session.current().seed, 0, 1)
     cycle.check(np.array(cycle.fixed(*traits), dtype=float), traits)
     return 1.0

@@ -96,17 +96,17 @@ def packed(texts: Iterable[str]) -> np.ndarray:
 
 
 def stored(texts: Iterable[str], request: Request) -> np.ndarray:
-    """The cells, packed; but as they were written if the whole table is wanted."""
+    """Returns the cells, packed; but as they were written if the whole table is wanted."""
     return np.array([text.strip() for text in texts], dtype=object) if request.any_of else packed(texts)
 
 
 def matrix(cells: np.ndarray) -> np.ndarray:
-    """A row of bytes for each cell, padded with zeros."""
+    """Returns a row of bytes for each cell, padded with zeros."""
     return np.ascontiguousarray(cells).view(np.uint8).reshape(cells.size, cells.itemsize)
 
 
 def by_shape(cells: np.ndarray) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    """Each shape, with one character to a byte; the rows that have it; and their `matrix`. First comes first."""
+    """Yields each shape, with one character to a byte, the rows that have it, and their `matrix`, in order."""
     width = -(-cells.itemsize // 8) * 8
     for start in range(0, cells.size, _CHUNK):
         chunk = cells[start : start + _CHUNK].astype(f"S{width}")
@@ -124,7 +124,7 @@ def by_shape(cells: np.ndarray) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
 
 
 def whole_numbers(digits: np.ndarray, places: Iterable[int]) -> np.ndarray:
-    """The numbers spelled by the digits at these places of a `matrix`."""
+    """Returns the numbers spelled by the digits at these places of a `matrix`."""
     total, zeros = np.zeros(len(digits), np.int64), 0
     for place in places:
         total *= 10

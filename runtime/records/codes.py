@@ -31,7 +31,7 @@ _DECLARATIONS = (
 
 
 def without_codes(values: Floats, codes: Sequence[str], gaps: Counter[str]) -> Floats:
-    """NaN for each listed code that is a number, however it is written: -999 stands for -999.00 too."""
+    """Returns the values with NaN for each listed code, however it is written: -999 stands for -999.00 too."""
     for code in codes:
         with suppress(ValueError):
             if (is_code := values == float(tidy(code).replace(",", "."))).any():
@@ -55,7 +55,7 @@ def unlisted_codes(values: Floats, name: str, preamble: str = "", can_list: bool
 
 
 def _declared_in(preamble: str) -> list[float]:
-    """The codes that the text above a table names. A count of missing days is not one."""
+    """Returns the codes that the text above a table names. A count of missing days is not one."""
     codes: list[float] = []
     for line in (folded(line[:1000]) for line in preamble.splitlines()):
         if re.search(_GAP, line):
@@ -70,13 +70,13 @@ def _number(match: re.Match[str]) -> float:
 
 
 def _has_code_digits(value: float) -> bool:
-    """Whether it is written like 99.99, -777 or 32767."""
+    """Returns whether it is written like 99.99, -777 or 32767."""
     digits = f"{value:.12g}".replace(".", "")
     return abs(value) >= (9 if "99" in digits else 100) and bool(_CODE_DIGITS.fullmatch(digits))
 
 
 def _is_alone(code: float, values: Floats) -> bool:
-    """Whether the code occurs, and not among values of its own size, where it would be only a number."""
+    """Returns whether the code occurs, and not among values of its own size, where it would be only a number."""
     if not (count := np.count_nonzero(values == code)):
         return False
     near = np.count_nonzero(np.abs(values - code) < 0.8 * abs(code)) - count
@@ -107,7 +107,7 @@ def _ends_and_sample(values: Floats) -> tuple[Floats, np.ndarray]:
 
 
 def _stands_apart(value: float, repeats: bool, rest: Floats) -> bool:
-    """`rest` holds the other distinct values, in order. Zero is never a code: rivers run dry."""
+    """Returns whether a value is like a code, beside the others in order. Zero never is: rivers run dry."""
     low, high = float(rest[0]), float(rest[-1])
     nearest = low if value < low else high
     gap, is_lone_negative = abs(value - nearest), value < 0 <= low

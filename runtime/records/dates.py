@@ -53,7 +53,7 @@ class Times:
 
 
 def dates(column: Column, date_format: str | None, is_stated: bool = True) -> Times:
-    """The cells as datetime64[s]. Without a format, the spelling is worked out from the column as a whole."""
+    """Returns the cells as datetime64[s]. Without a format, the spelling is worked out from the column as a whole."""
     try:
         reading = _read(column, lambda s: stated_spelling(s, date_format)) if date_format else _worked_out(column)
     except _Unreadable as fault:
@@ -155,7 +155,7 @@ def on_one_clock(local: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 
 
 def _last_year(column: Column, spelled: Spelling) -> int:
-    """The last year of a record with years of two digits: the one before the longest run of unused years."""
+    """Returns the last year of a record with years of two digits: the one before the longest run of unused years."""
     used: set[int] = set()
     for shape, rows, digits in by_shape(column.cells):
         if (match := spelled(shape)) is None:
@@ -174,7 +174,7 @@ def _month_starts() -> np.ndarray:
 
 
 def _fields(match: re.Match[str], digits: np.ndarray, last_year: Callable[[], int]) -> _Fields:
-    """The dates in cells of one shape, by their own clock."""
+    """Returns the dates in cells of one shape, by their own clock."""
     found = {name: text for name, text in match.groupdict().items() if text}
 
     def number(name: str, default: np.ndarray | int = 0) -> np.ndarray | int:

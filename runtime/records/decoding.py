@@ -32,7 +32,7 @@ def decoded(content: bytes, words: Iterable[str]) -> bytes:
 
 
 def _is_utf8(content: bytes) -> bool:
-    """Tried in parts, since decoded text can take four times the memory."""
+    """Returns whether it is UTF-8. It is tried in parts, since decoded text can take four times the memory."""
     parts = (content[start : start + _SEARCHED_BYTES] for start in range(0, len(content), _SEARCHED_BYTES))
     try:
         for _ in codecs.iterdecode(parts, "utf-8"):

@@ -42,7 +42,7 @@ _UNDER_HEADINGS = 4
 
 
 def layout_of(rows: Sequence[Row], lines: Sequence[int], request: Request, is_spaced: bool = False) -> Layout:
-    """The layout that a file's first rows show. With `first_row`, they are the rows from there on."""
+    """Returns the layout that a file's first rows show. With `first_row`, they are the rows from there on."""
     if not any(map(filled, rows)):
         raise request.refusal(f"has nothing from row {request.first_row} on" if request.first_row else "is empty")
     top = heading_row(rows[:_UNDER_HEADINGS] if request.first_row else rows, request)
@@ -70,7 +70,7 @@ def layout_of(rows: Sequence[Row], lines: Sequence[int], request: Request, is_sp
 def _unnamed_start(
     rows: Sequence[Row], lines: Sequence[int], request: Request, is_spaced: bool
 ) -> tuple[int | None, int]:
-    """The indices of the headings, if any, and of the first row of data, where no requested name marks them."""
+    """Returns the indices of the headings, if any, and of the first row of data, where no requested name marks them."""
     width = usual_width(rows)
     if request.first_row:
         is_data = has_figure(rows[0]) or all(is_missing(text, request) for text in rows[0])
@@ -94,12 +94,12 @@ def _unnamed_start(
 
 
 def _is_full_heading(row: Row, width: int) -> bool:
-    """Whether it spans the table, as a title does not."""
+    """Returns whether it spans the table, as a title does not."""
     return filled(row) >= max(width - 1, min(width, 2))
 
 
 def _is_group_row(row: Row) -> bool:
-    """Whether it repeats a label over several columns, as the upper of two rows of headings does."""
+    """Returns whether it repeats a label over several columns, as the upper of two rows of headings does."""
     return not cell(row, 0) and len(set(filter(None, row))) < filled(row)
 
 
@@ -153,12 +153,12 @@ def _main_table(runs: list[list[int]], rows: Sequence[Row], lines: Sequence[int]
 
 
 def _outline(row: Row) -> tuple[int, str]:
-    """The width of a row, and its first cell with each run of digits made 0."""
+    """Returns the width of a row, and its first cell with each run of digits made 0."""
     return len(row), re.sub(r"\d+", "0", cell(row, 0))
 
 
 def _past_units(layout: Layout, rows: Sequence[Row], lines: Sequence[int]) -> Layout:
-    """The layout with its start moved past units and rulings under the headings."""
+    """Returns the layout with its start moved past units and rulings under the headings."""
     start, position = layout.start, layout.positions[0]
     under = [index for index in range(start, len(rows)) if any(rows[index])][:_UNDER_HEADINGS]
     for index in under:
@@ -180,12 +180,12 @@ def _likeness(row: Row, request: Request) -> tuple[int, int]:
 
 
 def _lacks_corner(row: Row, width: int) -> bool:
-    """Whether it is numbers over every column but the first, as pandas prints them between spaces."""
+    """Returns whether it is numbers over every column but the first, as pandas prints them between spaces."""
     return 1 < len(row) == width - 1 and all(map(is_numeral, row))
 
 
 def _has_row_names(headings: Row, rows: Sequence[Row]) -> bool:
-    """Whether a first column with no heading labels the rows. R numbers them from 1, and pandas from 0."""
+    """Returns whether a first column with no heading labels the rows. R numbers them from 1, and pandas from 0."""
     first = rows[:20]
     if len(first) < 3 or len(headings) < 2 or any(len(row) != len(headings) + 1 for row in first):
         return False

@@ -41,7 +41,7 @@ _SETTLED_SECONDS = 2
 
 @kernel
 def read(name: str, place: Place, **keys: Any) -> Record:
-    """The record that the keys of a `Request` ask for. A file that has not changed is not read again."""
+    """Returns the record that the keys of a `Request` ask for. A file that has not changed is not read again."""
     request = Request(name, place, **keys)
     with opened(request) as status:
         state = (request.path.absolute(), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
@@ -71,7 +71,7 @@ def whole_rows(request: Request, most: int) -> tuple[Floats, list[Place]]:
 
 @contextmanager
 def opened(request: Request) -> Iterator[os.stat_result]:
-    """A block in which the file is read. What keeps it from being read becomes an error in the spec."""
+    """Yields a block in which the file is read. What keeps it from being read becomes an error in the spec."""
     try:
         status = request.path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -100,7 +100,7 @@ def _remembered(request: Request, state: Hashable) -> tuple[Record, tuple[Proble
 
 
 def _with_advice(error: InputError, table: Table, request: Request) -> InputError:
-    """The error, with a word on the table's edges if a fault in a row may come from beyond them."""
+    """Returns the error, with a word on the table's edges if a fault in a row may come from beyond them."""
     place, cause = error.problems[0].place, error.problems[0].cause
     if place is None or place == request.place:
         return error
@@ -116,7 +116,7 @@ def _with_advice(error: InputError, table: Table, request: Request) -> InputErro
 
 
 def table_of(request: Request) -> Table:
-    """The file's table. Its kind is told from its content, since names mislead."""
+    """Returns the file's table. Its kind is told from its content, since names mislead."""
     with request.path.open("rb") as file:
         start = file.read(8)
     if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
@@ -178,7 +178,7 @@ def _record(table: Table, request: Request) -> Record:
 
 
 def _values(columns: Sequence[Column], table: Table) -> Floats:
-    """The columns' numbers side by side, after warnings of their gaps, flags and likely codes."""
+    """Returns the columns' numbers side by side, after warnings of their gaps, flags and likely codes."""
     request, tally = columns[0].request, Tally()
     parts = [numbers(column, table, tally) for column in columns]
     values = np.column_stack(parts) if len(parts) > 1 else parts[0][:, None]
@@ -193,14 +193,14 @@ def _values(columns: Sequence[Column], table: Table) -> Floats:
 
 
 def _single_spaced(column: Column, table: Table) -> Column:
-    """A lone column without its blank lines, if one follows every value. Otherwise they are missing steps."""
+    """Returns a lone column without its blank lines, if one follows every value. Otherwise they are missing steps."""
     if len(table.sample[0]) == 1 and (column.cells[1::2] == b"").all():
         return replace(column, lines=column.lines[::2], cells=column.cells[::2])
     return column
 
 
 def _order(times: np.ndarray, column: Column) -> slice | np.ndarray:
-    """The index that sorts the rows by time. Raises if a time repeats."""
+    """Returns the index that sorts the rows by time. Raises if a time repeats."""
     rises = times[1:] > times[:-1]
     if rises.all():
         return slice(None)

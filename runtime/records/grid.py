@@ -59,7 +59,7 @@ class Grid:
 
 
 def grid_of(record: Record) -> Grid:
-    """The steps that a record's times fall on. Raises if they are uneven in a way that gaps cannot explain."""
+    """Returns the steps that a record's times fall on. Raises if they are uneven in a way that gaps cannot explain."""
     times = record.times
     assert times is not None
     if record.in_years:
@@ -117,7 +117,7 @@ def _of_months(times: np.ndarray) -> Grid | None:
 
 
 def _of_years(times: np.ndarray) -> Grid | None:
-    """The years of annual extremes, each at its own date: calendar years, or else years from another month."""
+    """Returns the years of annual extremes, each at its own date: calendar years, or else years from another month."""
     months = month_numbers(times)
     for first in (0, 9, 3, 6, 10, 8, 7, 5, 4, 2, 1, 11):
         grid = _whole("months", (months - first) // 12 * 12 + first, 12)

@@ -23,25 +23,25 @@ def is_numeral(text: str) -> bool:
 
 
 def loosely(text: str) -> str:
-    """A heading without its case, spaces and punctuation. A number keeps its sign and point: 1.1 is not 11."""
+    """Returns a heading without its case, spaces and punctuation. A number keeps its sign and point: 1.1 is not 11."""
     return re.sub(r"\.0+$", "", tidy(text)) if is_numeral(text) else re.sub(r"[\s_.-]+", "", folded(text))
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:
-    """The two parts of a heading such as `crest (ft)` or `crest [ft]`. The unit may be empty."""
+    """Returns the two parts of a heading such as `crest (ft)` or `crest [ft]`. The unit may be empty."""
     found = re.fullmatch(r"([^(\[]*)[(\[](.*)[)\]]", heading.strip())
     return (tidy(found[1]), found[2].strip()) if found else (tidy(heading), "")
 
 
 def parameter_headed(heading: str, parameters: Collection[str]) -> str | None:
-    """The one parameter that a heading names, whatever its case, spaces or unit."""
+    """Returns the one parameter that a heading names, whatever its case, spaces or unit."""
     name = name_and_unit(heading)[0]
     alike = [name] if name in parameters else [p for p in parameters if loosely(p) == loosely(name)]
     return alike[0] if len(alike) == 1 else None
 
 
 def names_in(request: Request) -> list[str]:
-    """The requested columns that cannot be positions."""
+    """Returns the requested columns that cannot be positions."""
     return [column for column in request.any_of or request.columns if not _POSITION.fullmatch(column.strip())]
 
 
@@ -110,7 +110,7 @@ def _could_be_headings(
 
 
 def positions_of(headings: Row, width: int, request: Request) -> list[int]:
-    """The position, from 0, of each of the request's columns."""
+    """Returns the position, from 0, of each of the request's columns."""
     if request.any_of:
         return _named_first(headings, request)
     values = request.value_columns
@@ -147,7 +147,7 @@ def _named_first(headings: Row, request: Request) -> list[int]:
 
 
 def _headed(column: str, headings: Row) -> list[int]:
-    """The positions of the headings that match most closely."""
+    """Returns the positions of the headings that match most closely."""
     for form in (tidy, folded, loosely):
         if found := [position for position, heading in enumerate(headings) if form(heading) == form(column)]:
             return found

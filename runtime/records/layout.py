@@ -47,7 +47,7 @@ class Layout:
         return self.positions[len(self.request.value_columns)]
 
     def is_data(self, row: Row) -> bool:
-        """Whether a row at the table's edge belongs to it. A faulty one does, so that its fault is reported."""
+        """Returns whether a row at the table's edge belongs to it. A faulty one does, so that its fault is reported."""
         value, *others = self.positions
         if self.request.any_of:
             is_label = len(row) >= self.width and len(" ".join(row).split()) <= 2
@@ -71,7 +71,7 @@ class Layout:
         return is_figure(cell(row, value)) or is_missing(cell(row, value), self.request)
 
     def is_note(self, row: Row) -> bool:
-        """Whether a row at the foot is a note. A slip in a number or a date does not make it one."""
+        """Returns whether a row at the foot is a note. A slip in a number or a date does not make it one."""
         value = cell(row, self.positions[0])
         if self.request.any_of or self.is_data(row) or _SUMMARY.fullmatch(folded(cell(row, 0))):
             return not self.is_data(row)
@@ -94,11 +94,11 @@ class Layout:
         return all(is_figure(text) == (i in self.figures) or is_missing(text, self.request) for i, text in texts)
 
     def is_long_foot(self, rows: Sequence[Row]) -> bool:
-        """Whether the last rows of the file are more notes than a foot may hold."""
+        """Returns whether the last rows of the file are more notes than a foot may hold."""
         return len(rows) >= FOOT_ROWS and all(map(self.is_note, reversed(rows)))
 
     def end(self, rows: Sequence[Row], lines: Sequence[int]) -> int:
-        """How many of the last rows of the file come before its foot."""
+        """Returns how many of the last rows of the file come before its foot."""
         end = len(rows)
         while end and self.is_note(rows[end - 1]):
             end -= 1
@@ -116,7 +116,7 @@ class Layout:
             warn(self.request.at(line), f"'{text}' is taken as {what}, and left out of '{self.request.name}'")
 
     def unused_dates(self, rows: Sequence[Row]) -> str:
-        """The heading or position of a column of dates, if no `time` is requested; or else empty text."""
+        """Returns the heading or position of a column of dates, if no `time` is requested; or else empty text."""
         if not self.request.time:
             for position in sorted(self.figures):
                 if rows and all(is_date(cell(row, position)) for row in rows[:3] if any(row)):

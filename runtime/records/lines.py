@@ -63,7 +63,7 @@ def long_line(request: Request, number: int) -> InputError:
 
 
 def least_rows(text: bytes, start: int, end: int) -> int:
-    """A quick lower bound on the rows: the lines that start with a letter or a digit, outside quotes."""
+    """Returns a quick lower bound on the rows: the lines that start with a letter or a digit, outside quotes."""
     count = quotes = 0
     for begin in range(start, end - 1, _PART_BYTES):
         part = np.frombuffer(text, np.uint8, min(_PART_BYTES + 1, end - begin), begin)

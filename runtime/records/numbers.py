@@ -91,7 +91,7 @@ def _rounded(plain: np.ndarray, is_long: bool) -> Floats:
 
 
 def _mark_shown_by(text: str) -> str | None:
-    """The decimal mark, if this number can be read in one way only."""
+    """Returns the decimal mark, if this number can be read in one way only."""
     if _EITHER_WAY.fullmatch(text):
         return None
     if lone := re.fullmatch(r"[-+]?0\d*([.,])\d{3}", text):
@@ -102,7 +102,7 @@ def _mark_shown_by(text: str) -> str | None:
 
 
 def _decimal_mark(column: Column, cells: np.ndarray, table: Table) -> tuple[str, str]:
-    """The mark, and what it is known from."""
+    """Returns the mark, and what it is known from."""
     if column.request.decimal:
         return column.request.decimal, "'decimal' says"
     doubtful, unmarked = -1, False
@@ -124,7 +124,7 @@ def _decimal_mark(column: Column, cells: np.ndarray, table: Table) -> tuple[str,
 
 
 def _doubtful_mark(column: Column, row: int, unmarked: bool, table: Table) -> str:
-    """The decimal mark of a column in which each number with a mark is like 1.234, or like 1,234."""
+    """Returns the decimal mark of a column in which each number with a mark is like 1.234, or like 1,234."""
     text = column.text(row)
     mark, other = (",", ".") if "," in text else (".", ",")
     if mark == "." and table.separator == ",":
@@ -153,7 +153,7 @@ class Tally:
     flags: Counter[str] = field(default_factory=Counter)
 
     def reports(self, size: int, name: str) -> Iterator[str]:
-        """The warnings for a series of `size` rows."""
+        """Yields the warnings for a series of `size` rows."""
         if gaps := +self.gaps:
             report = f"'{name}' has no value in {gaps.total():,} of {size:,} rows ({_listed(gaps)})"
             if dry := [text for text in gaps if folded(text) in _NO_FLOW]:
@@ -169,7 +169,7 @@ def _listed(counts: Counter[str]) -> str:
 
 
 def numbers(column: Column, table: Table, tally: Tally | None = None) -> Floats:
-    """The cells as floats. With a tally, markers and listed codes give NaN; without one, they are errors."""
+    """Returns the cells as floats. With a tally, markers and listed codes give NaN; without one, they are errors."""
     request, cells = column.request, column.cells
     if cells.dtype.kind == "M":
         raise column.error(0, "is a date, not a number")

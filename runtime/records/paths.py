@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def name_on_disk(folder: Path, written: str) -> str:
-    """The path under `folder` as the file system spells it, or `written` if no single file matches.
+    """Returns the path under `folder` as the file system spells it, or `written` if no single file matches.
 
     A spec is read with composed accents and plain spaces. macOS and browsers often save names with neither.
     """

@@ -48,9 +48,9 @@ class Request:
         return (*self.value_columns, *self.time, *(column for column, _ in self.where))
 
     def at(self, line: int, column: int = 0) -> Place:
-        """The place of a cell in the data file. Its line counts from 1, and its column from 0."""
+        """Returns the place of a cell in the data file. Its line counts from 1, and its column from 0."""
         return Source(self.path).at(int(line), column + 1)
 
     def refusal(self, cause: str) -> InputError:
-        """An error about the file as a whole, placed where the spec names it."""
+        """Returns an error about the file as a whole, placed where the spec names it."""
         return InputError(self.place, f"{self.file} {cause}")

@@ -21,12 +21,12 @@ def cell(row: Row, position: int) -> str:
 
 
 def filled(row: Row) -> int:
-    """How many cells are not blank."""
+    """Returns how many cells are not blank."""
     return sum(bool(text.strip()) for text in row)
 
 
 def is_figure(text: str) -> bool:
-    """Whether it is a date, or starts as a number does."""
+    """Returns whether it is a date, or starts as a number does."""
     return bool(NUMERIC.match(text)) or is_date(text) or year_ending(text) is not None
 
 
@@ -35,21 +35,21 @@ def has_figure(row: Row) -> bool:
 
 
 def is_ruling(row: Row) -> bool:
-    """Whether it is a line of dashes, or the row of field types in an RDB file."""
+    """Returns whether it is a line of dashes, or the row of field types in an RDB file."""
     texts = [text.strip() for text in row if text.strip()]
     is_rule = (len(texts) > 1 or len("".join(texts)) > 3) and all(map(_RULE.fullmatch, texts))
     return is_rule or sum(bool(_RDB_FORMAT.fullmatch(text)) for text in texts) > max(1, len(texts) / 2)
 
 
 def usual_width(rows: Sequence[Row]) -> int:
-    """The number of cells that most of the last rows have."""
+    """Returns the number of cells that most of the last rows have."""
     widths = Counter(len(row) for row in rows[-200:] if any(NUMERIC.match(text.strip()) for text in row))
     widths = widths or Counter(len(row) for row in rows if any(row))
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
 def figure_columns(rows: Sequence[Row]) -> frozenset[int]:
-    """The positions at which most of the last rows hold a number or a date."""
+    """Returns the positions at which most of the last rows hold a number or a date."""
     last = [row for row in rows[-50:] if has_figure(row)]
     counts = Counter(position for row in last for position, text in enumerate(row) if is_figure(tidy(text)))
     return frozenset(position for position, count in counts.items() if count > len(last) / 2)

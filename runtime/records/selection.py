@@ -17,7 +17,7 @@ FIGURE_BYTES = 64
 
 
 def selected(table: Table, request: Request) -> list[Column]:
-    """The columns of values and then those of time, in the rows that `where` keeps."""
+    """Returns the columns of values and then those of time, in the rows that `where` keeps."""
     count = len(request.value_columns) + len(request.time)
     kept: list[Block] = []
     seen: list[dict[str, None]] = [{} for _ in request.where]
@@ -48,7 +48,7 @@ def _whole(parts: list[np.ndarray]) -> np.ndarray:
 
 
 def _repeats_headings(block: Block, table: Table) -> np.ndarray:
-    """Which rows repeat the headings, as they do where several files were joined."""
+    """Returns which rows repeat the headings, as they do where several files were joined."""
     same = np.full(block.lines.size, any(map(str.isalpha, "".join(table.headings))))
     for cells, heading in zip(block.columns, table.headings, strict=True):
         same &= cells.dtype.kind == "S" and same.any() and cells == packed([heading])[0]
@@ -65,7 +65,7 @@ def _narrowed(column: Column) -> np.ndarray:
 
 
 def _key(text: str) -> str | Decimal:
-    """What `where` compares. Numbers go by value, since spreadsheets drop leading zeros and add .0."""
+    """Returns what `where` compares. Numbers go by value, since spreadsheets drop leading zeros and add .0."""
     if text.replace(".", "", 1).removeprefix("-").isdecimal():
         with suppress(ArithmeticError):
             return Decimal(text)

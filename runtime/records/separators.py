@@ -25,7 +25,7 @@ _DELIMITERS = ("\t", ";", "|", ",")
 
 
 def pads_with_tabs(lines: Sequence[Line]) -> bool:
-    """Whether tabs only stand beside the commas or semicolons that part the cells."""
+    """Returns whether tabs only stand beside the commas or semicolons that part the cells."""
     rows = [line.text.strip() for line in lines if line.text.strip() and not COMMENT.match(line.text)][-200:]
     padded = [row for row in rows if "\t" in row]
     is_padded = (all("\t" not in "".join(part.strip() for part in row.split(s)) for row in padded) for s in ",;")
@@ -76,7 +76,7 @@ class Head:
         return cls(lines, separator, list(rows), list(rows.values()))
 
     def has_split_times(self, request: Request) -> bool:
-        """Whether one heading stands over a date and its time of day."""
+        """Returns whether one heading stands over a date and its time of day."""
         top = heading_row(self.rows, request)
         return top is not None and len(self.rows[top]) < usual_width(self.rows)
 
@@ -101,7 +101,7 @@ def _likely_separator(lines: Sequence[str], request: Request) -> str:
 
 
 def _has_decimal_commas(line: str) -> bool:
-    """Whether it is a row of words between spaces, of which the numbers hold the commas."""
+    """Returns whether it is a row of words between spaces, of which the numbers hold the commas."""
     first, *others = line.split()
     with_commas = all(re.fullmatch(r"[-+]?\d+,\d+", word) for word in others if "," in word)
     before = line.partition(",")[0].split()

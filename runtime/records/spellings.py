@@ -98,7 +98,7 @@ def _pattern(template: str) -> re.Pattern[str]:
 
 @lru_cache(maxsize=256)
 def month_named(name: str) -> int:
-    """The month that a name or its start spells, from 1, or else 0. `name` has one character to a byte."""
+    """Returns the month that a name or its start spells, from 1, or else 0. `name` has one character to a byte."""
     plain = unicodedata.normalize("NFKD", name.encode("latin-1", "replace").decode(errors="replace").casefold())
     start = "".join(c for c in plain if not unicodedata.combining(c))
     found = [i for i, names in enumerate(_MONTHS, 1) if any(word.startswith(start) for word in names.split())]
@@ -106,7 +106,7 @@ def month_named(name: str) -> int:
 
 
 def month_in(heading: str) -> int:
-    """The month, from 1, that a heading such as Jan, "JAN (mm)" or M01 names, or else 0."""
+    """Returns the month, from 1, that a heading such as Jan, "JAN (mm)" or M01 names, or else 0."""
     if numbered := re.fullmatch(r"(?:m|month)?[ _]?(0?[1-9]|1[0-2])", folded(heading)):
         return int(numbered[1])
     words = re.findall(r"[^\W\d_]{3,}", folded(heading))
@@ -130,7 +130,7 @@ def _matched(pattern: re.Pattern[str], shape: str) -> re.Match[str] | None:
 
 @lru_cache(maxsize=4096)
 def spelling(shape: str, order: str) -> tuple[re.Match[str] | None, bool]:
-    """The fields of a shape, and whether they depend on the order."""
+    """Returns the fields of a shape, and whether they depend on the order."""
     for template in _UNAMBIGUOUS:
         if match := _matched(_pattern(template), shape):
             return match, False
@@ -139,7 +139,7 @@ def spelling(shape: str, order: str) -> tuple[re.Match[str] | None, bool]:
 
 
 def is_date(text: str) -> bool:
-    """Whether it is written as a date, and not as a plain number."""
+    """Returns whether it is written as a date, and not as a plain number."""
     if not 5 <= len(text) <= 64 or not re.search(r"\d", text) or re.fullmatch(r"[-+]?\d*[.,]?\d*", text):
         return False
     return spelling(re.sub(r"\d", "0", text).encode(errors="replace").decode("latin-1"), ORDERS[0])[0] is not None
@@ -147,7 +147,7 @@ def is_date(text: str) -> bool:
 
 @lru_cache(maxsize=64)
 def stated_pattern(date_format: str) -> re.Pattern[str]:
-    """The pattern of a format such as `%d/%m/%Y` or `DD/MM/YYYY`. Raises ValueError if it cannot be used."""
+    """Returns the pattern of a format such as `%d/%m/%Y` or `DD/MM/YYYY`. Raises ValueError if it cannot be used."""
     if "%" not in date_format:
         minutes = re.sub("(?i)(?<=h)(:?)mm", r"\1mi", date_format)
         date_format = re.sub(f"(?i){'|'.join(_PICTURES)}", lambda word: _PICTURES[word[0].lower()], minutes)

@@ -58,7 +58,7 @@ def split_rows(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list
 
 
 def split_alike(text: bytes, separator: str, width: int, positions: Sequence[int]) -> list[np.ndarray] | None:
-    """The columns at these positions, or None unless every line has `width` cells and simple quotes."""
+    """Returns the columns at these positions, or None unless every line has `width` cells and simple quotes."""
     if b"#" in text and re.search(rb"(?m)^\s*#", text):
         return None
     padded = np.frombuffer(text + bytes(CELL_BYTES), np.uint8)

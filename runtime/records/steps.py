@@ -48,7 +48,7 @@ class Steps:
 
 @kernel
 def aligned(records: tuple[Record, ...], place: Place) -> Steps:
-    """The period that all the records cover. Records without times go by position."""
+    """Returns the period that all the records cover. Records without times go by position."""
     timed = [record for record in records if record.times is not None]
     if not timed:
         if len({record.values.size for record in records}) > 1:
@@ -85,7 +85,7 @@ def aligned(records: tuple[Record, ...], place: Place) -> Steps:
 
 
 def _offset(leader: Record, base: Grid, record: Record, grid: Grid, place: Place) -> int:
-    """How many steps after the leader a record starts."""
+    """Returns how many steps after the leader a record starts."""
     slack = 1e-3 if base.scale == "number" else 0
     if grid.scale != base.scale or abs(grid.length - base.length) > slack * base.length:
         cause = f"'{leader.name}' has a step of {_length(base)} and '{record.name}' one of {_length(grid)}"

@@ -85,7 +85,7 @@ def text_table(content: bytes, request: Request) -> Table:
 
 
 def _own_sections(text: bytes, request: Request) -> bytes:
-    """A USGS download for several sites, with blank lines in place of the tables that lack the column."""
+    """Returns a USGS download for several sites, with blank lines in place of the tables that lack the column."""
     if b"\nagency_cd\t" not in text[:_HEAD_BYTES] or len(sections := list(_RDB_SECTION.finditer(text))) < 2:
         return text
     own = [heading_row([section[0].decode().split("\t")], request) is not None for section in sections]
@@ -104,7 +104,7 @@ class _Body:
     """A line with every cell filled."""
 
     def end(self, text: bytes, start: int) -> tuple[int, bool]:
-        """The offset at which the foot of the file begins, and whether it has too many rows to be cut off."""
+        """Returns the offset at which the foot of the file begins, and whether it has too many rows to be cut off."""
         offsets, rows, cut = [], list[Row](), len(text)
         while cut > start and len(rows) < FOOT_ROWS:
             begin = max(text.rfind(b"\n", start, cut - 1) + 1, start)
@@ -188,7 +188,7 @@ class _Body:
         raise InputError(self.layout.request.at(number), cause)
 
     def _placed(self, line: str) -> list[str] | None:
-        """The words of a short line, each in the column that it stands under."""
+        """Returns the words of a short line, each in the column that it stands under."""
         words, row = list(WORD.finditer(line)), [""] * self.layout.width
         if not re.search(r"\s\s", line.rstrip() + self.model.rstrip()) and not line[0].isspace():
             return [word[0].strip('"') for word in words] + row[len(words) :]

@@ -42,7 +42,7 @@ _INITIALS = "jfmamjjasond"
 
 
 def times_of(columns: Sequence[Column], table: Table) -> Times:
-    """The times that the columns spell together: dates, years or plain numbers."""
+    """Returns the times that the columns spell together: dates, years or plain numbers."""
     first, date_format = columns[0], columns[0].request.date_format
     if len(columns) > 1:
         return _assembled([_as_text(column) for column in columns])
@@ -76,7 +76,7 @@ def _role(column: Column) -> str | None:
 
 
 def _as_text(column: Column) -> Column:
-    """The column as text, without the .0 that floats give to whole numbers."""
+    """Returns the column as text, without the .0 that floats give to whole numbers."""
     cells = column.cells
     if cells.dtype.kind == "M":
         is_days = (cells.view(np.int64) % DAY == 0).all()
@@ -133,13 +133,13 @@ def _assembled(columns: Sequence[Column]) -> Times:
 
 
 def _is_dated(columns: Sequence[Column]) -> bool:
-    """Whether the first column holds a whole date, and the others its time of day."""
+    """Returns whether the first column holds a whole date, and the others its time of day."""
     text = columns[0].text(0)
     return len(text) >= 6 and (is_date(text) or bool(_COMPACT.fullmatch(text)))
 
 
 def _as_clock(column: Column) -> Column:
-    """The column as times of day, blank where it marks the time as unknown, as with --:--."""
+    """Returns the column as times of day, blank where it marks the time as unknown, as with --:--."""
     cells = column.cells
     for shape, rows, _ in by_shape(column.cells):
         if "0" not in shape and shape and is_missing(column.text(rows[0]).replace(":", ""), column.request):
@@ -154,7 +154,7 @@ def _as_clock(column: Column) -> Column:
 
 
 def _water_years(column: Column) -> Floats | None:
-    """The year in which each row's year ends, or None if the column holds something else.
+    """Returns the year in which each row's year ends, or None if the column holds something else.
 
     2000-01 alone is a month. It is a year beside 2001-02, since months would not step by 13.
     """

@@ -59,7 +59,7 @@ def _dates(section: Section, position: int, request: Request) -> np.ndarray:
 
 
 def _in_days(times: np.ndarray, periods: Section, request: Request) -> np.ndarray:
-    """Which times fall in a rejected period, given by its first and last day."""
+    """Returns which times fall in a rejected period, given by its first and last day."""
     days, is_rejected = times.astype("M8[D]"), np.zeros(times.size, bool)
     for first, last in zip(*(_dates(periods, i, request).astype("M8[D]") for i in (0, 1)), strict=True):
         is_rejected |= (first <= days) & (days <= last)
@@ -67,7 +67,7 @@ def _in_days(times: np.ndarray, periods: Section, request: Request) -> np.ndarra
 
 
 def _in_years(times: np.ndarray, periods: Section, sections: dict[str, Section], request: Request) -> np.ndarray:
-    """Which times fall in a rejected water year. The archive names one by the year it starts in, at 09:00."""
+    """Returns which times fall in a rejected water year. The archive names one by the year it starts in, at 09:00."""
     stated = [row[2] for row in sections.get("am details", {}).values() if row[0].lower() == "year type" and row[2:]]
     first_month = (month_named(stated[0]) if stated else 0) or 10
     times = np.where(times == times.astype("M8[D]"), times, times - _DAY_STARTS)

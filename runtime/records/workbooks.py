@@ -73,7 +73,7 @@ def workbook_table(content: bytes, request: Request) -> Table:
 
 
 def _sheet(book: ExcelReader, request: Request) -> tuple[str, pl.DataFrame]:
-    """The sheet requested, or else the only one that can be meant."""
+    """Returns the sheet requested, or else the only one that can be meant."""
     names: list[str] = book.sheet_names
     if (sheet := request.sheet) is not None:
         numbered = [name for number, name in enumerate(names, 1) if str(number) == sheet]
@@ -99,7 +99,7 @@ def _sheet(book: ExcelReader, request: Request) -> tuple[str, pl.DataFrame]:
 
 
 def _frame(book: ExcelReader, name: str, kind: Literal["string", "float"]) -> pl.DataFrame:
-    """A sheet from its cell A1, so that rows and columns keep their numbers."""
+    """Returns a sheet from its cell A1, so that rows and columns keep their numbers."""
     sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind)
     frame = sheet.to_polars()
     for position in range(sheet.selected_columns[0].absolute_index if frame.width else 0):
@@ -108,7 +108,7 @@ def _frame(book: ExcelReader, name: str, kind: Literal["string", "float"]) -> pl
 
 
 def _filled(frame: pl.DataFrame) -> np.ndarray:
-    """Which rows are not blank."""
+    """Returns which rows are not blank."""
     is_filled = np.zeros(frame.height, bool)
     for column in frame.iter_columns():
         is_filled |= (column.str.strip_chars().fill_null("") != "").to_numpy()

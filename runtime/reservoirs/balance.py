@@ -28,13 +28,13 @@ _ROUNDING = 2.0**-51
 
 
 def tidied(volume: float, residue: float, decimals: float) -> float:
-    """A volume within rounding error of a short decimal is that decimal, as it would be in exact arithmetic."""
+    """Returns the volume, or the short decimal that it would be in exact arithmetic if it is within rounding of one."""
     nearest: float = np.rint(volume * decimals) / decimals
     return nearest if abs(nearest - volume) <= residue else volume
 
 
 def decimals_for(volume: float) -> float:
-    """A power of ten that keeps about eight digits of such a volume."""
+    """Returns a power of ten that keeps about eight digits of such a volume."""
     return float(10.0 ** np.clip(7 - np.floor(np.log10(volume or 1.0)), 0, 22))
 
 
@@ -64,7 +64,7 @@ def _restricted(policy: ByRestrictions, i: int, storage: float, residue: float, 
 
 
 def _tabled(policy: ByTable, i: int, storage: float, residue: float, parts: Parts) -> float:
-    """Bilinear in storage and inflow. The table holds shares of the target, so a row of ones meets it exactly."""
+    """Returns the release, bilinear in storage and inflow. The table has shares, so ones meet the target exactly."""
     shares, storages, spacing, seasons, classes = policy
     table = shares[seasons[i]]
     low = min(int(storage / spacing), storages.size - 2)

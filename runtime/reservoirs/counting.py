@@ -43,7 +43,7 @@ class OfRecord:
         return [self.size]
 
     def kept(self, first: int, size: int, columns: Mapping[str, Floats]) -> dict[str, Floats]:
-        """Of a block that starts at the inflow's step `first`."""
+        """Returns the steps that count, of a block that starts at the inflow's step `first`."""
         if self.chosen is None:
             low, high = (min(max(step - self.start, 0), self.size) for step in (first, first + size))
             index: slice | Indices = (

@@ -27,7 +27,7 @@ class Fit:
 
 @kernel
 def fitted(record: Record, place: Place, cycle: tuple[str, ...], joined_by: str | None) -> Fit:
-    """Without a cycle the seasons are the months. Shorter steps are joined into months by their `sum` or `mean`."""
+    """Returns each season's moments. With no cycle those are the months, into which steps are `joined_by`."""
     steps = aligned((record,), place)
     if cycle:
         return fit(record.name, place, steps.columns[0], np.arange(steps.size) % len(cycle), cycle)
@@ -55,7 +55,7 @@ def _monthly(name: str, place: Place, steps: Steps, joined_by: str | None) -> tu
 
 
 def fit(name: str, place: Place, values: Floats, seasons: np.ndarray, names: tuple[str, ...]) -> Fit:
-    """Sample moments, with n - 1 in the variance. A missing value is left out, with the pairs that it is in."""
+    """Returns sample moments, with n - 1 in the variance. A missing value is left out, with its pairs."""
     before, rows = np.append(np.nan, values[:-1]), []
     for index, season in enumerate(names):
         own = (seasons == index) & ~np.isnan(values)

@@ -20,7 +20,7 @@ _HIGHEST_SCORE = 4.75
 
 
 def _random(name: str) -> np.random.Generator:
-    """A stream for each name, so that every reservoir on one river sees the same flows."""
+    """Returns a stream for each name, so that every reservoir on one river sees the same flows."""
     return generator(zlib.crc32(name.encode()))
 
 
@@ -46,17 +46,17 @@ class Scores:
         return autoregression(self.laws, self.correlations, _random(self.name), is_compiled)
 
     def standard_draws(self, steps: int) -> Floats:
-        """The score before the first step, and then each step's shock."""
+        """Returns the score before the first step, and then each step's shock."""
         return _random(self.name).standard_normal(steps + 1)
 
     def class_counts(self, factors: Floats, spacing: float) -> Floats:
-        """How many classes each season needs. `factors` turn its values into volumes."""
+        """Returns how many classes each season needs. `factors` turn its values into volumes."""
         highest = np.resize([float(law.from_score(_HIGHEST_SCORE)) for law in self.laws], factors.size)
         counts: Floats = np.maximum(np.ceil(highest * factors / spacing) + 1, 2)
         return counts
 
     def classes(self, factors: Floats, spacing: float, counts: list[int]) -> list[Classes]:
-        """Each inflow is rounded to the nearest multiple of the spacing."""
+        """Returns each season's classes, in which an inflow is rounded to the nearest multiple of the spacing."""
         period = len(self.laws)
         volumes: list[Floats] = [np.arange(count, dtype=float) * spacing for count in counts]
         edges, centres = [], []
@@ -107,12 +107,12 @@ Process: TypeAlias = Scores | States
 
 @kernel
 def standard_draws(process: Process, steps: float) -> Floats:
-    """The random numbers from which a simulation makes its first steps."""
+    """Returns the random numbers from which a simulation makes its first steps."""
     return process.standard_draws(round(steps))
 
 
 def log_moments(means: Floats, sds: Floats, correlations: Floats) -> tuple[Floats, Floats, Floats]:
-    """The means, standard deviations and lag-one correlations of the logarithms of lognormal flows."""
+    """Returns the means, standard deviations and lag-one correlations of the logarithms of lognormal flows."""
     variation = sds / means
     sigma = np.sqrt(np.log1p(variation**2))
     covariance = np.log1p(np.maximum(correlations * variation * np.roll(variation, 1), -1))
@@ -121,7 +121,7 @@ def log_moments(means: Floats, sds: Floats, correlations: Floats) -> tuple[Float
 
 @kernel
 def seasonal(name: str, moments: tuple[tuple[float, float, float], ...]) -> Scores:
-    """From each season's mean, standard deviation and correlation with the season before."""
+    """Returns lognormal flows from each season's mean, standard deviation and correlation with the one before."""
     mu, sigma, memory = log_moments(*np.array(moments, dtype=float).T)
     return Scores(name, tuple(map(Lognormal, mu, sigma)), tuple(np.clip(memory, -1, 1)))
 

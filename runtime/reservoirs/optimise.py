@@ -75,7 +75,7 @@ class Table:
         )
 
     def positions(self, volumes: Floats, seasons: np.ndarray) -> Floats:
-        """Where inflows lie among the classes of their seasons: 2.5 is halfway from the third to the fourth."""
+        """Returns where inflows lie among their seasons' classes: 2.5 is halfway from the third to the fourth."""
         if self.is_on_grid:
             return np.clip(volumes / self.spacing, 0, max(stage.inflows.volumes.size for stage in self.stages) - 1)
         found = np.zeros(volumes.size)
@@ -96,14 +96,14 @@ class Table:
 
 
 def nodes(top: float, spacing: float) -> Floats:
-    """The multiples of the spacing below the top, and the top."""
+    """Returns the multiples of the spacing below the top, and the top."""
     return np.append(spacing * np.arange(max(np.ceil(top / spacing - 1e-9), 1)), top)
 
 
 def optimised(
     objective: Objective, process: Process, capacity: float, targets: Floats, factors: Floats, seconds: Floats
 ) -> Table:
-    """`factors` turn each season's inflow into a volume."""
+    """Returns the best policy on the grid. `factors` turn each season's inflow into a volume."""
     spacing = objective.spacing
     chosen = [season in objective.seasons or not objective.seasons for season in range(targets.size)]
     counts = _class_counts(objective, process, capacity, targets, factors, chosen)
@@ -170,7 +170,7 @@ class _Year:
     stages: tuple[Stage, ...]
 
     def improved(self, values: Floats) -> tuple[Floats, tuple[Floats, ...]]:
-        """One year of Bellman's recursion, backward. Of equally good releases it takes the largest."""
+        """Returns the costs and releases from a year of Bellman's recursion. Of equal releases it takes the largest."""
         releases = []
         for stage in reversed(self.stages):
             future = values @ stage.inflows.transitions.T

@@ -23,7 +23,7 @@ def _shortened(whole: System, watch: Watch, steps: int) -> Watch:
 
 
 def shaded_run(whole: System, watch: Watch, y_label: str, drawn: tuple[int, ...]) -> Plot | None:
-    """A record whole, or the start of a random run."""
+    """Returns the chart of a whole record, or of the start of a random run, with its failures shaded."""
     watch, names = _shortened(whole, watch, _STEPS_SHOWN), watch.criterion.names
     trace = traced(whole, watch, names)
     what = f"The first {watch.years:,} simulated years" if isinstance(whole.calendar, Cycle) else "The record"
@@ -32,7 +32,7 @@ def shaded_run(whole: System, watch: Watch, y_label: str, drawn: tuple[int, ...]
 
 
 def storage(whole: System, watch: Watch, lake: Reservoir, unit: str, is_close: bool) -> Plot | None:
-    """The storage and the levels that govern it: through the same steps, or in the years around its lowest."""
+    """Returns the storage and the levels that govern it: through the same steps, or in the years around its lowest."""
     watch, names = _shortened(whole, watch, _STEPS_SHOWN), watch.criterion.names
     own = [f"{lake.name}.{part}" for part in ("storage", "capacity", "season")]
     trace = traced(whole, watch, {*names, *own})
@@ -58,7 +58,7 @@ def storage(whole: System, watch: Watch, lake: Reservoir, unit: str, is_close: b
 
 
 def policy(whole: System, watch: Watch, unit: str) -> Plot | None:
-    """What was released against what was there, beside the standard policy if there are few targets."""
+    """Returns the chart of release against water available, with the standard policy if there are few targets."""
     names = [f"{watch.supplier}.{name}" for name in ("available", "release", "target")]
     trace = traced(whole, _shortened(whole, watch, _POINTS_SHOWN), names)
     rows = np.column_stack([trace.columns[name] for name in names])

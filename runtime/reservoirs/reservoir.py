@@ -95,7 +95,7 @@ class Reservoir:
 
 @kernel
 def reservoir(name: str, inflow: Timeline | Cycle, capacity: float | tuple[float, ...], **others: Any) -> Reservoir:
-    """`others` are further fields of the `Reservoir`."""
+    """Returns a `Reservoir`, of which `others` are further fields."""
     return Reservoir(
         name, inflow, tuple(map(float, capacity if isinstance(capacity, tuple) else (capacity,))), **others
     )
@@ -113,7 +113,7 @@ def restrictions(below: tuple[Expression, ...], supplies: tuple[float, ...]) -> 
 
 @kernel
 def area(place: Place, size: Expression, corners: tuple[float, ...] = ()) -> Area:
-    """`corners` are the storages between which it is straight, if it is."""
+    """Returns an `Area`. `corners` are the storages between which it is straight, if it is."""
     if not corners or not np.diff(corners).all():
         return Area(place, size, None)
     storages = np.array([0.0, *(corner for corner in corners if corner > 0), 2 * max(corners[-1], 0.5) + 1])
@@ -129,7 +129,7 @@ def objective(place: Place, loss: Expression, seasons: tuple[int, ...], grid: fl
 
 @kernel
 def table(lake: Reservoir) -> Table:
-    """The optimised policy. For a record, it is optimised on lognormal flows with the record's moments."""
+    """Returns the optimised policy. For a record, it is optimised on lognormal flows with the record's moments."""
     goal, inflow = lake.policy, lake.inflow
     assert isinstance(goal, Objective)
     count = max(len(inflow.names), 1)

@@ -27,18 +27,18 @@ _SPELLINGS = {"sept": MONTHS.index("september")} | {
 
 
 def month_named(name: str) -> int | None:
-    """From 0 for January."""
+    """Returns the month that a name spells, from 0 for January, or None."""
     return _SPELLINGS.get(name.casefold())
 
 
 def months_of(names: Sequence[str]) -> tuple[int, ...] | None:
-    """The month of each season, if the seasons are the twelve months."""
+    """Returns the month of each season, if the seasons are the twelve months."""
     months = tuple(month for name in names if (month := month_named(name)) is not None)
     return months if len(names) == len(set(months)) == len(MONTHS) else None
 
 
 def position(name: str, names: Sequence[str]) -> int | None:
-    """Which season a name means. A month may be spelt in any of its ways."""
+    """Returns the season that a name means, or None. A month may be spelt in any of its ways."""
     if name in names:
         return names.index(name)
     months, month = months_of(names), month_named(name)

@@ -113,7 +113,7 @@ def system(
 
 
 def points_in(value: Number) -> int:
-    """How many points of a sweep a value stands for."""
+    """Returns how many points of a sweep a value stands for."""
     return int(np.size(value))
 
 

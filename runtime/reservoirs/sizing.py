@@ -35,7 +35,7 @@ _SLOPE_STEP = 0.05
 
 
 def six_digits(index: int) -> float:
-    """The numbers with six significant digits, in order; 1 is at index 0."""
+    """Returns one of the numbers with six significant digits, which are in order with 1 at index 0."""
     decade, rest = divmod(index, _IN_DECADE)
     return float(f"{100_000 + rest}e{decade - 5}")
 
@@ -174,7 +174,7 @@ def required_storage(lake: Reservoir, watch: Watch, measure: str, wanted: float,
 
 
 def _is_monotone(lake: Reservoir) -> bool:
-    """More storage may lose more to the air, or have more of it dead."""
+    """Returns whether reliability must rise with storage. More may lose more to the air, or have more dead."""
     return not (lake.policy or lake.area or lake.dead)
 
 
@@ -189,7 +189,7 @@ def mean_demand(lake: Reservoir, watch: Watch) -> float:
 
 
 def _means(lake: Reservoir, watch: Watch) -> tuple[float, float]:
-    """The typical inflow and target of a step that counts."""
+    """Returns the typical inflow and target of a step that counts."""
     plain, names = replace(lake, policy=None), [f"{lake.name}.{name}" for name in ("inflow", "target")]
     years = min(watch.years, -(-1000 // lake.inflow.seasons.size))
     trace = traced(system((plain,)), replace(watch, years=years), names)

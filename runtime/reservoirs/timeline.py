@@ -190,7 +190,7 @@ def warn_of_monthly_volumes(inflow: Timeline, place: Place, what: str = "targets
 def _seasons(
     name: str, place: Place, steps: Steps, names: tuple[str, ...]
 ) -> tuple[tuple[str, ...], np.ndarray, tuple[int, ...] | None]:
-    """The seasons' names, each step's season, and each season's month if they go by the calendar."""
+    """Returns the seasons' names, each step's season, and each season's month if they go by the calendar."""
     seconds, months = steps.seconds, months_of(names or MONTHS)
     if steps.times is not None and seconds is not None and seconds[0] <= _LONGEST_MONTH and months:
         return names or MONTHS, np.argsort(months)[month_numbers(steps.times) % 12], months
@@ -257,6 +257,6 @@ def _year_starts(
 
 
 def first_season(names: tuple[str, ...], year_start: int | None) -> int:
-    """The season that starts a water year."""
+    """Returns the season that starts a water year."""
     months = months_of(names)
     return year_start if year_start is not None else months.index(MONTHS.index("october")) if months else 0

@@ -16,13 +16,13 @@ _NEGLIGIBLE = 2.0**-56
 
 
 def _reach(power: int) -> float:
-    """Beyond this rate, integration by parts magnifies rounding by less than about ten."""
+    """Returns the rate beyond which integration by parts magnifies rounding by less than about ten."""
     return max(1.0, 0.75 * power)
 
 
 @cache
 def _series(power: int) -> tuple[float, ...]:
-    """The coefficients of exp(-x) times the integral, in powers of -x."""
+    """Returns the coefficients of exp(-x) times the integral, in powers of -x."""
     coefficients = [1 / (power + 1)]
     while coefficients[-1] * _reach(power) ** (len(coefficients) - 1) > _NEGLIGIBLE * coefficients[0]:
         coefficients.append(1 / math.perm(power + len(coefficients) + 1, len(coefficients) + 1))
@@ -31,7 +31,7 @@ def _series(power: int) -> tuple[float, ...]:
 
 @elementwise
 def moment(power: float, rate: Number) -> Number:
-    """The integral of u^power exp(rate u), for a fixed whole power."""
+    """Returns the integral of u^power exp(rate u), for a fixed whole power."""
     if not power:
         return expm1_ratio(rate)
     growth, inverse = np.exp(rate), np.divide(1.0, rate)

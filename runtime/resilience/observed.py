@@ -65,7 +65,7 @@ class Observed:
 
 @kernel
 def rows(records: tuple[Record, ...], performance: Expression, unit_seconds: float, place: Place) -> Rows:
-    """An expression in the records, at each time that any has a value, over the span that all of them cover."""
+    """Returns an expression in the records, at each time that any has a value, over the span that all cover."""
     if len({None if r.times is None else (r.times.dtype.kind, r.in_years) for r in records}) > 1:
         raise InputError(place, "these series cannot be aligned: give all of them the same kind of 'time', or none")
     known = [(_ticks(r)[~np.isnan(r.values)], r.values[~np.isnan(r.values)]) for r in records]
@@ -94,7 +94,7 @@ def _ticks(record: Record) -> Floats:
 
 @kernel
 def measured(table: Rows, baseline: Expression, incident: float, worst: float | None, place: Place) -> Observed:
-    """With a worst value lower is better, and performance is the distance below it."""
+    """Returns a record's phases. With a worst value lower is better, and performance is the distance below it."""
     normal = baseline(incident + table.since)
     if worst is None:
         kept, full, lost = table.values, normal, normal - table.values

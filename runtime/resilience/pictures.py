@@ -17,7 +17,7 @@ _TITLE = "Performance, with what is lost shaded"
 def modelled(
     level: Expression, baseline: Expression, incident: float, corners: tuple[float, ...], x_label: str, y_label: str
 ) -> Plot | None:
-    """`level` is the fraction of the baseline at a time since the incident, which may jump at the corners."""
+    """Returns the chart of a disruption. `level` takes the time since the incident, and may jump at the corners."""
     length = max(corners, default=0.0)
     if not length > 0:
         return None
@@ -45,7 +45,7 @@ def _shaded(times: Floats, performance: Floats, normal: Floats, during: np.ndarr
 def against_recovery_time(
     resilience: Expression, recovery_time: float, room: float, own: float, x_label: str
 ) -> Plot | None:
-    """`resilience` is a function of recovery time and robustness; `room` is the longest that the horizon allows."""
+    """Returns the chart of a function of recovery time and robustness, up to the `room` that the horizon leaves."""
     times = np.linspace(0, min(room, 2 * recovery_time) if recovery_time else room, _POINTS)
     layers = [Layer(f"robustness {r:g}", times, np.array(resilience(times, r), dtype=float)) for r in _ROBUSTNESS]
     if not (times[-1] > 0 and all(np.isfinite(layer.y).all() for layer in layers)):

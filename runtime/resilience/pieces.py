@@ -6,18 +6,17 @@ A curve is an `Expression`. It is cut wherever it changes course, so that every 
 from __future__ import annotations
 
 import math
-from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from resilspec.runtime.errors import InputError, Place
-from resilspec.runtime.kernels import Expression, Floats, Indices
+from resilspec.runtime.kernels import Expression, Floats, Indices, array_kernel
 from resilspec.runtime.numerics import extremes
 from resilspec.runtime.numerics.quadrature import Integral, Pieces, integrals
 from resilspec.runtime.numerics.roots import crossings
-from resilspec.runtime.session import joined, warn
+from resilspec.runtime.session import warn
 
 _GRID = np.concatenate([[0, 1e-9, 1e-6, 1e-4, 1e-3], np.linspace(0, 1, 129)[1:-1], 1 - np.array([1e-3, 1e-6, 0])])
 _SETS_AT_ONCE = 256
@@ -56,19 +55,6 @@ class _Family:
 _Measure = Callable[[_Family], tuple[Floats, Floats]]
 
 
-def _shared(curve: Expression, place: Place, measure: _Measure) -> Integral:
-    """The outputs of an evaluation need the same few results, so the session keeps the last for each curve."""
-    with joined() as running:
-        kept = running.results.setdefault((curve.function, measure), OrderedDict())
-        key = tuple((np.shape(c), np.asarray(c).tobytes()) for c in curve.constants)
-        if key not in kept:
-            kept.clear()
-            kept[key] = _for_each_set(curve, place, measure)
-        found = kept[key]
-        assert isinstance(found, Integral)
-        return found
-
-
 def _for_each_set(curve: Expression, place: Place, measure: _Measure) -> Integral:
     shape = np.broadcast_shapes(*map(np.shape, curve.constants))
     flat = [np.broadcast_to(c, shape).ravel() if np.ndim(c) else np.asarray(c) for c in curve.constants]
@@ -83,15 +69,16 @@ def _for_each_set(curve: Expression, place: Place, measure: _Measure) -> Integra
     return Integral(found[0].reshape(shape)[()], found[1].reshape(shape)[()])
 
 
+@array_kernel
 def mean(curve: Expression, place: Place) -> Integral:
-    return _shared(curve, place, _means)
+    return _for_each_set(curve, place, _means)
 
 
 def _means(family: _Family) -> tuple[Floats, Floats]:
     owner, low, high = pieces = family.pieces()
 
     def inside(owner: Indices, u: Floats) -> Floats:
-        """Never at an end itself, where a shape may have a limit and no value."""
+        """Returns the values, but never at an end itself, where a shape may have a limit and no value."""
         return family.values(owner, np.clip(u, 1e-300, 1 - _CUT_ROUNDING / 2))
 
     found = integrals(inside, pieces, family.count, _TOLERANCE, spare=_SPARE_VALUES + _VALUES_A_PIECE * owner.size)
@@ -105,8 +92,9 @@ def _means(family: _Family) -> tuple[Floats, Floats]:
     return found.value[0], np.maximum(found.error[0], _TOLERANCE * np.abs(found.value[0])) + misplaced
 
 
+@array_kernel
 def lowest(curve: Expression, place: Place) -> Integral:
-    return _shared(curve, place, _lowest)
+    return _for_each_set(curve, place, _lowest)
 
 
 def _lowest(family: _Family) -> tuple[Floats, Floats]:

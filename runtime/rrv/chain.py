@@ -38,7 +38,7 @@ def chain(
 
 @kernel
 def independent(values: tuple[float, ...], probabilities: tuple[float, ...]) -> Chain:
-    """Independent draws, as a chain whose rows are all alike."""
+    """Returns independent draws as a chain whose rows are all alike."""
     law = np.array(probabilities, dtype=float)
     column, law = np.array(values, dtype=float)[law > 0], law[law > 0] / law.sum()
     return Chain((column,), np.broadcast_to(law, (law.size, law.size)), law)
@@ -57,7 +57,7 @@ def together(chains: tuple[Chain, ...]) -> Chain:
 
 
 def closed_class(name: str, place: Place, states: tuple[str, ...], moves: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """The one set of states that is never left."""
+    """Returns the one set of states that is never left."""
     reaches = moves | np.eye(len(moves), dtype=bool)
     for _ in range(len(moves).bit_length()):
         reaches = reaches.astype(np.float32) @ reaches.astype(np.float32) > 0
@@ -70,7 +70,7 @@ def closed_class(name: str, place: Place, states: tuple[str, ...], moves: NDArra
 
 
 def stationary(transitions: Floats) -> Floats:
-    """By the state reduction of Grassmann, Taksar and Heyman (1985). The chain is irreducible."""
+    """Returns an irreducible chain's stationary law, by the reduction of Grassmann, Taksar and Heyman (1985)."""
     moves, count = transitions.copy(), len(transitions)
     leaving = np.ones(count)
     for last in range(count - 1, 0, -1):

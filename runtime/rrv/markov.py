@@ -63,7 +63,7 @@ def long_run(chain: Chain, criterion: Criterion) -> LongRun:
 
 
 def _peaks(stays: Passage, severities: Floats, least: int) -> float:
-    """The sum over the levels of severity of each rise, times the rate of the stays that reach that level."""
+    """Returns the sum over the levels of severity of each rise, times the rate of the stays that reach that level."""
     order = np.argsort(severities, kind="stable")
     levels, firsts = np.unique(severities[order], return_index=True)
     within, leaving, count = stays.within[np.ix_(order, order)], stays.leaving[order], len(order)

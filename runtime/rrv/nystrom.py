@@ -29,7 +29,7 @@ class Stepper:
         return math.sqrt((1 - self.correlation) * (1 + self.correlation))
 
     def chance(self, z: Floats, target: Intervals) -> Floats:
-        """That the step after each score lands in the target."""
+        """Returns the chance that the step after each score lands in the target."""
         low, high = ((end - self.correlation * z[:, None]) / self.spread for end in (target.low, target.high))
         found: Floats = mass(low, high).sum(axis=1)
         return found
@@ -51,7 +51,7 @@ class Stepper:
         return (left[:, None] + widths * points).ravel(), (widths * weights).ravel()
 
     def moves(self, z: Floats, nodes: Floats, weights: Floats) -> Floats:
-        """The chance of going from each score to each node."""
+        """Returns the chance of going from each score to each node."""
         distance = np.abs(nodes - self.correlation * z[:, None]) / self.spread
         # Products of numbers near the least float are very slow, and add nothing.
         found: Floats = np.where(distance < 26, density(np.minimum(distance, 26)), 0.0) * (weights / self.spread)
@@ -81,7 +81,7 @@ class Runs:
         self._least = least
 
     def lengths(self, z: Floats) -> Floats:
-        """For each score, the chance of a run of 0, 1, ... steps after it; last, that of `least` - 1 or more."""
+        """Returns each score's chances of a run of 0, 1, ... steps after it, and last of `least` - 1 or more."""
         at_once = self._stepper.chance(z, self._satisfactory)[:, None]
         later = self._stepper.moves(z, self._nodes, self._weights) @ self._ends
         found: Floats = at_once + later if self._least == 1 else np.hstack([at_once, later])
@@ -89,13 +89,13 @@ class Runs:
 
 
 def lasting(lengths: Floats) -> Floats:
-    """The chance that the runs before and after a step make a stay long enough to count."""
+    """Returns the chance that the runs before and after a step make a stay long enough to count."""
     found: Floats = (lengths * lengths[:, ::-1].cumsum(axis=1)).sum(axis=1)
     return found
 
 
 def brief(lengths: Floats) -> Floats:
-    """The chance that they do not."""
+    """Returns the chance that the runs before and after a step make a stay too short to count."""
     found: Floats = (lengths[:, :-1] * lengths[:, :-1].cumsum(axis=1)[:, ::-1]).sum(axis=1)
     return found
 

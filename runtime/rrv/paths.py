@@ -36,7 +36,7 @@ def autoregression(
 
 
 def _view(is_compiled: bool) -> Callable[[Floats], Floats | memoryview]:
-    """A loop in Python is several times faster on plain floats than on NumPy's."""
+    """Returns what wraps an array for a loop. In Python that is several times faster on plain floats."""
     return lambda array: array if is_compiled else array.data
 
 

@@ -35,7 +35,7 @@ def shaded(
     drawn: Sequence[int],
     others: Sequence[tuple[str, Floats]] = (),
 ) -> Plot | None:
-    """The columns at the positions `drawn`, and the others, over a band for each stay that counts."""
+    """Returns the columns at the positions `drawn`, and the others, over a band for each stay that counts."""
     size = len(columns[0])
     width = 1 if size <= 2 * _BINS else -(-size // _BINS)
     touched = np.zeros(-(-size // width) + 1, np.int64)
@@ -90,7 +90,7 @@ def counted_lengths(tally: Tally) -> Plot | None:
 
 
 def expected_lengths(stays: Passage, criterion: Criterion) -> Plot | None:
-    """The law of the length of a stay that counts, as far as holds 99% of them."""
+    """Returns the law of the length of a stay that counts, as far as holds 99% of them."""
     least = criterion.min_steps
     alive = stays.entering @ np.linalg.matrix_power(stays.within, least - 1)
     if not alive.sum():

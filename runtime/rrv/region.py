@@ -51,7 +51,7 @@ class Region:
         return float(ends[np.argmin(np.abs(ends))]) if ends.size else np.inf
 
     def severity(self, z: Floats) -> Floats:
-        """0 where it has no value, which `pieces` allows only on an edge or where there is no weight."""
+        """Returns the severity, or 0 where it has none: `pieces` allows that only on an edge or with no weight."""
         values = self._raw(z)
         # The smallest floats are a coarse staircase, each of whose steps an integral would chase.
         return np.where(np.isfinite(values) & (np.abs(values) > 1e-300), values, 0.0)
@@ -68,7 +68,7 @@ class Region:
         return np.unique(smooth_pieces(lambda z: severity.margins(self.law.from_score(z))).low[1:])
 
     def panels(self) -> tuple[Floats, Floats]:
-        """The pieces, cut again wherever the severity is not smooth."""
+        """Returns the pieces, cut again wherever the severity is not smooth."""
         low, high, cuts = self.pieces.low, self.pieces.high, self._cuts
         cuts = cuts[((low < cuts[:, None]) & (cuts[:, None] < high)).any(axis=1)]
         return np.sort(np.append(low, cuts)), np.sort(np.append(high, cuts))
@@ -125,7 +125,7 @@ class Region:
         return [piece for piece in zip(ends[:-1], ends[1:], directions, strict=True) if piece[0] < piece[1]]
 
     def milder(self, z: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """For each score, a row with each piece's part that is milder and its part that is worse, as their ends.
+        """Returns, for each score and piece, the two ends of the part that is milder and of the part that is worse.
 
         Equal severities are put in an order too, so that every stay has exactly one worst step.
         """

@@ -74,7 +74,7 @@ class Scan:
         self._marks = [self._totals()]
 
     def feed(self, columns: Sequence[Floats]) -> None:
-        """The next steps: an array for each variable. NaN in any marks a missing step."""
+        """Takes the next steps: an array for each variable. NaN in any marks a missing step."""
         for first in range(0, len(columns[0]), BLOCK):
             self._block(tuple(_frozen(column[first : first + BLOCK]) for column in columns))
 

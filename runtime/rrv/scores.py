@@ -42,7 +42,7 @@ def tails(family: str, parameters: tuple[Number, ...], x: Number) -> tuple[Numbe
 
 @elementwise
 def repeated(chance: Number, complement: Number, count: Number) -> Number:
-    """chance ** count, with its digits however near to 1 the chance is."""
+    """Returns chance ** count, with its digits however near to 1 the chance is."""
     return np.exp(count * np.where(complement < 0.5, np.log1p(-complement), np.log(chance)))
 
 
@@ -68,7 +68,7 @@ def _with_weight(region: Region) -> Intervals:
 
 
 def _by_both_orders(region: Region, weigh: Callable[[Floats], list[Floats]], spare: int = 20_000) -> Integral:
-    """`weigh` gives some rows by the one order of nodes, and then the same rows by the other."""
+    """Returns the integrals of some rows, which `weigh` gives by one order of nodes and then by the other."""
     found = expectation(weigh, *region.panels(), _TOLERANCE, _MARKS, spare)
     (value, check), error = found.value.reshape(2, -1), found.error.reshape(2, -1)[0]
     return Integral(value, error + np.abs(value - check))
@@ -81,7 +81,7 @@ def _whole_stays(region: Region, correlation: float) -> list[Runs]:
 
 @kernel
 def shares(region: Region, correlation: float) -> Integral:
-    """The shares of the steps that are satisfactory, that fail, and that start a stay."""
+    """Returns the shares of the steps that are satisfactory, that fail, and that start a stay."""
     p, alpha, least = region.failing.probability, region.satisfactory.probability, region.criterion.min_steps
     if not _is_mixed(region):
         return Integral(np.array([alpha, p, 0.0]), np.zeros(3))
@@ -167,7 +167,7 @@ def _within(parts: Intervals, reach: float) -> list[tuple[float, float]]:
 
 
 def _reach(parts: Intervals) -> float:
-    """Beyond this score, the intervals have no weight to speak of."""
+    """Returns the score beyond which the intervals have no weight to speak of."""
     return min(REACH, math.sqrt(np.abs(np.clip(0.0, parts.low, parts.high)).min() ** 2 + 120))
 
 

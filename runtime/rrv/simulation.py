@@ -58,7 +58,7 @@ def simulated(sources: tuple[Source, ...], criterion: Criterion) -> Tally:
 
 @kernel
 def steps(sources: tuple[Source, ...]) -> Columns:
-    """All the simulated steps at once, for the audit to count again."""
+    """Returns all the simulated steps at once, for the audit to count again."""
     return tuple(map(np.concatenate, zip(*batches(sources), strict=True)))
 
 
@@ -69,7 +69,7 @@ def first_sum(sources: tuple[Source, ...], position: int, count: int) -> float:
 
 @kernel
 def numbers(sources: tuple[Source, ...]) -> Columns:
-    """The random numbers of each variable's first batch. A process's first is its state or score before step 1."""
+    """Returns each variable's random numbers for its first batch. A process's first gives its start."""
     found: list[Floats] = []
     for index, source in enumerate(sources):
         random = generator(_STREAM, index)

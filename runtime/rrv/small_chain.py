@@ -20,11 +20,6 @@ def severities(found: Row, weights: Row, values: Row, name: str, place: Place) -
 
 
 @elementwise
-def mean(weights: Row, severities: Row) -> Number:
-    return sum(weight * severity for weight, severity in zip(weights, severities, strict=True)) / sum(weights)
-
-
-@elementwise
 def peaks(entering: Row, moves: tuple[Row, ...], leaving: Row, fails: Row, severities: Row) -> Number:
     """The sum over the failed states of the rise to each, times the rate of the stays that reach it or a worse one.
 

@@ -48,7 +48,7 @@ def runs(marked: NDArray[np.bool_]) -> tuple[Indices, Indices]:
 
 
 def vectorised(criterion: Criterion, columns: tuple[Floats, ...], offset: int) -> tuple[Stays, int]:
-    """The stays, counted from the offset, and the number of missing steps."""
+    """Returns the stays, counted from the offset, and the number of missing steps."""
     criterion.warn_if_undecided(columns)
     missing = missing_in(columns)
     failed = criterion.failing(columns) & ~missing
@@ -60,7 +60,7 @@ def vectorised(criterion: Criterion, columns: tuple[Floats, ...], offset: int) -
 
 
 def in_one_pass(criterion: Criterion, columns: tuple[Floats, ...], offset: int, room: Stays) -> tuple[Stays, int]:
-    """The same in machine code. The stays are views of `room`."""
+    """Returns what `vectorised` does, from a loop in machine code. The stays are views of `room`."""
     fails, severity, doubt = criterion.fails, criterion.severity, criterion.doubt
     loop = machine_loop(
         fails.inlined, severity.inlined if severity else Inlined(_zero), doubt.inlined if doubt else Inlined(_no_doubt)

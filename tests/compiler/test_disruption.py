@@ -235,7 +235,7 @@ analyses: {event: {kind: disruption, performance: a + b, incident_time: 0}}
 def test_the_audit_aligns_records_and_counts_their_time_for_itself(audit_of, tmp_path, monkeypatch):
     (tmp_path / "both.csv").write_text("year,a,b\n2001,0.5,0.4\n2002,0.1,\n2004,,0.1\n2005,0.3,0.3\n2009,0.5,0.5")
     assert failures(audit_of(TWO_RECORDS).analyses[0]) == []
-    monkeypatch.setattr(observed, "_YEAR_SECONDS", 365 * 86400)
+    monkeypatch.setattr(observed, "YEAR", 365 * 86400)
     assert "Computed" in failures(audit_of(TWO_RECORDS).analyses[0])
 
 

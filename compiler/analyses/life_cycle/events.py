@@ -148,7 +148,7 @@ class Events:
         return self._edge("W", "that calls for nourishment", self._is_wanted(), least(self._held, self._nourished))
 
     def _just_past(self, edge: sp.Expr) -> sp.Expr:
-        """A set such as x < 10 does not hold its own edge."""
+        """Returns a capacity a hair beyond the edge, since a set such as x < 10 does not hold its own edge."""
         return edge - _HAIR * sp.sign(self._wear) * (abs(edge) + abs(self._held))
 
     @property

@@ -75,7 +75,7 @@ class Life:
 
 
 def in_calm(condition: sp.Basic, intensities: set[sp.Symbol]) -> sp.Basic:
-    """The condition between storms, when no comparison that names an intensity holds."""
+    """Returns the condition between storms, when no comparison that names an intensity holds."""
     condition = sp.to_nnf(condition, simplify=False)
     if isinstance(condition, sp.And | sp.Or):
         return condition.func(*(in_calm(part, intensities) for part in condition.args))

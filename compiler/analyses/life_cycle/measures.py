@@ -151,7 +151,7 @@ def _one_life(model: Life, events: Events, horizon: Use, each: dict[str, Measure
 
 
 def _estimates(each: dict[str, Measure], lives: Use, simulated: sp.Expr) -> Iterator[Output]:
-    """Every output, with a standard error that is a measure too."""
+    """Yields every output, with a standard error that is a measure too."""
 
     def mean(value: sp.Expr) -> sp.Expr:
         return sp.Sum(value, (_n, 1, lives)) / lives

@@ -13,7 +13,7 @@ _MOST_BRANCHES = 40
 
 
 def margins(expression: sp.Basic, *variables: sp.Symbol) -> list[sp.Expr]:
-    """One of these changes sign wherever the expression switches as the variables move. Inner ones come first."""
+    """Returns expressions of which one changes sign wherever this one switches branch. Inner ones come first."""
     found: dict[sp.Expr, None] = {}
     for part in sp.postorder_traversal(expression):
         if isinstance(part, sp.Min | sp.Max | sp.Rel):
@@ -56,7 +56,7 @@ def _roots(margin: sp.Expr) -> list[sp.Expr] | None:
 
 
 def _decided(expression: sp.Basic, margin: sp.Expr, sign: sp.Expr) -> sp.Basic:
-    """The expression where the margin has that sign."""
+    """Returns the expression where the margin has that sign."""
     choices: dict[sp.Basic, sp.Basic] = {}
     for part in expression.atoms(sp.Min, sp.Max, sp.Rel, sp.Abs):
         if isinstance(part, sp.Abs):

@@ -151,7 +151,7 @@ class Curve:
         return [(sp.S.One, cell) for cell in cells]
 
     def _weighted(self) -> Iterator[tuple[sp.Expr, Segment]]:
-        """The integral of a weighted sum needs no knowledge of which profile ends first."""
+        """Yields the segments of a weighted sum, whose integral does not depend on which profile ends first."""
         for symbol, profile in self.profiles.items():
             rest, level = self.duration - profile.duration, profile.final_level
             for segment in (*profile.segments, Segment("recovery", profile.duration, rest, level, level)):
@@ -162,7 +162,7 @@ class Curve:
             yield 1 - self.intact_level, Segment(span.phase, span.start, span.duration, never, never)
 
     def _cells(self) -> Iterator[Segment]:
-        """Between neighbouring corners, each profile is in one segment."""
+        """Yields a segment for each span between neighbouring corners, in which each profile has one formula."""
         for start, end in pairwise(sorted({sp.S.Zero, *self.corners})):
             since, levels = start + (end - start) * PROGRESS, {}
             for symbol, profile in self.profiles.items():

@@ -176,7 +176,7 @@ class Integrator:
         return {unknown: sp.Rational(3, 7) if value is None else value for unknown, value in values.items()}
 
     def _cancels(self, factor: sp.Expr) -> bool:
-        """Whether its terms are far larger than their sum, at the spec's values or at others far from them."""
+        """Returns whether its terms are far larger than their sum, at the spec's values or at others far from them."""
         terms = [coefficient * term.expression for term, coefficient in terms_of(factor).items()]
         if len(terms) < 2:
             return False
@@ -197,14 +197,14 @@ def _unknowns(expression: sp.Expr) -> list[sp.Expr]:
 
 
 def _product(*factors: sp.Expr) -> sp.Expr:
-    """SymPy would multiply a number into 1 - x, and a sum of such terms then no longer vanishes exactly at x = 1."""
+    """Returns the product with no number multiplied into 1 - x, so that it still vanishes exactly at x = 1."""
     numbers, others = zip(*(factor.as_coeff_Mul() for factor in factors), strict=True)
     number, rest = sp.Mul(*numbers), sp.Mul(*others)
     return sp.Mul(number, rest, evaluate=not rest.is_Add or number in (0, 1, -1))
 
 
 def _is_integral(closed: sp.Expr, integrand: sp.Expr, values: dict[sp.Symbol, sp.Expr]) -> bool:
-    """Whether quadrature gives the same value. SymPy's integrals are sometimes on the wrong branch."""
+    """Returns whether quadrature gives the same value. SymPy's integrals are sometimes on the wrong branch."""
     evaluator = Evaluator(values)
     evaluator.most_work = _TRIAL_WORK
     with suppress(NoAnswer):
@@ -218,7 +218,7 @@ def _integral(parts: list[tuple[sp.Expr, sp.Expr, sp.Expr]]) -> sp.Expr:
 
 
 def is_searchable(integrand: sp.Expr) -> bool:
-    """Whether SymPy can be stopped while it integrates this.
+    """Returns whether SymPy can be stopped while it integrates this.
 
     It clears denominators, and then works out n log(200) as log(200^n) in one step that no limit on work can interrupt.
     """
@@ -257,7 +257,7 @@ def _function(variables: list[sp.Expr], expression: sp.Basic) -> Callable[..., S
 
 
 def _is_plain(expression: sp.Expr) -> bool:
-    """Whether it is a rational function in which no sum has terms of both signs."""
+    """Returns whether it is a rational function in which no sum has terms of both signs."""
     sums = expression.atoms(sp.Add)
     return bool(expression.is_rational_function()) and not any(
         t.could_extract_minus_sign() for s in sums for t in s.args

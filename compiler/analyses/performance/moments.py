@@ -21,7 +21,7 @@ _RATE = own_symbol("z", positive=True)
 
 @cache
 def _integrated(power: sp.Expr) -> sp.Expr:
-    """The integral of u^power exp(z u). It is analytic, so what holds for positive z holds for all but 0."""
+    """Returns the integral of u^power exp(z u). It is analytic, so what holds for positive z holds for all but 0."""
     return sp.integrate(PROGRESS**power * sp.exp(_RATE * PROGRESS), (PROGRESS, 0, 1))
 
 
@@ -68,7 +68,7 @@ class WaveMoment(Integrated):
         return None
 
     def _general(self) -> sp.Expr:
-        """The real part of exp(i p) Moment(k, x + i y)."""
+        """Returns the real part of exp(i p) Moment(k, x + i y)."""
         power, x, y, phase = self.args
         a, b, growth = sp.Dummy(real=True), sp.Dummy(real=True), sp.Dummy()
         whole = _integrated(power).xreplace({sp.exp(_RATE): growth}).expand()

@@ -121,7 +121,7 @@ class Balance:
         return lambda season: factor * listed(season)
 
     def _capacities(self) -> tuple[sp.Expr, sp.Expr, Function]:
-        """The largest, the least, and that of a step."""
+        """Returns the largest capacity, the least, and the capacity as a function of the step."""
         count, unit = len(self.lake.capacities), self.lake.unit
         of_season = self._by_season("C", "capacity", self.lake.capacities, unit)
         if count == 1:
@@ -136,7 +136,7 @@ class Balance:
         return full if self.lake.initial is None else self.written(self.lake.initial, capacity=full)
 
     def _scheduled(self, amounts: Schedule, name: str, rate_name: str, what: str) -> InSeason:
-        """The amount in step t, from its season and its length."""
+        """Returns the amount in step t, from its season and its length."""
         state, factor, rate = self.state, sp.S.One, None
         declared = self._by_season(name, what, amounts.values, amounts.unit)
         if amounts.formula:  # Its one value is 1, or the factor that a search tries.
@@ -170,7 +170,7 @@ class Balance:
         return now["target"] * least(*shares) if shares else now["target"]
 
     def _allowed(self, number: int, restriction: Restriction) -> sp.Expr:
-        """The share of the target that one restriction allows in step t."""
+        """Returns the share of the target that one restriction allows in step t."""
         state, unit, variable = self.state, self.lake.unit, self._scope.variable(self.lake.name, "capacity")
         shares = [level / variable for level in restriction.below]
         meaning, season = f"rule curve {number}", self.inflow.calendar.season()

@@ -105,7 +105,7 @@ class Timeline(Cycle):
         return self._state("y", "water year of step t", counted, STEP)
 
     def _year_by_length(self) -> sp.Expr:
-        """A year starts at the nearest step, or at a tie after an even number of them."""
+        """Returns step t's year. One starts at the nearest step, or at a tie after an even number of them."""
         size = self.record.size
         fit = self._state("f", "steps that fit in a year", _YEAR * size / sp.Sum(self.length(STEP), (STEP, 1, size)))()
         cases = (_nearest(fit), abs(fit - _nearest(fit)) < _NEARLY_WHOLE), (fit, True)
@@ -118,5 +118,5 @@ class Timeline(Cycle):
 
 
 def _nearest(value: sp.Expr) -> sp.Expr:
-    """The nearest whole number, or at a tie the even one."""
+    """Returns the nearest whole number, or at a tie the even one."""
     return sp.floor(value + sp.S.Half) - Indicator(sp.Eq(sp.Mod(value + sp.S.Half, 2), 1, evaluate=False))

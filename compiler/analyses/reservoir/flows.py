@@ -62,7 +62,7 @@ class Scores:
         return state("q", f"{self.name} at step t", self.value(season, score), _t, unit=self.unit)
 
     def classes(self, state: Statements, seasons: sp.Expr, factor: Function, grid: sp.Expr) -> Classes:
-        """Each inflow is rounded to the nearest multiple of the grid."""
+        """Returns classes in which each inflow is rounded to the nearest multiple of the grid."""
         following = sp.Mod(_j, seasons) + 1
         highest = sp.ceiling(self.value(_j, _HIGHEST_SCORE) * factor(_j) / grid) + 1
         meaning = "classes of inflow in season j: one inflow in a million is above the last, and joins it"
@@ -95,7 +95,7 @@ class States:
         return state("q", f"{name} at step t", draws.walked(state, self._chain, numbers), _t, unit=unit)
 
     def classes(self, state: Statements, seasons: sp.Expr, factor: Function, grid: sp.Expr) -> Classes:
-        """The states that recur are classes already."""
+        """Returns the states that recur, which are classes already."""
         value, move, i = self._chain[1].measure, self._chain[2].measure, own_symbol("i", integer=True)
         chain, name = self._source.node, self._source.name
         count = given(state.symbol("L"), f"states of {name} that recur", field(chain, "law", "size"))

@@ -109,7 +109,7 @@ class RecordedInflow(Inflow):
         return self.timeline.mean_lengths()
 
     def classes(self, state: Statements, grid: sp.Expr) -> Classes:
-        """Of lognormal flows with the record's moments."""
+        """Returns the classes of lognormal flows that have the record's moments."""
         name, unit, timeline = str(self._lake.name), self._lake.unit, self.timeline
         moments = seasonal.fitted(name, self.volume, timeline.season, timeline.record.size, unit)
         model = flows.lognormal(name, unit, timeline.season_count, moments, is_fitted=True)

@@ -79,7 +79,7 @@ class Optimised:
         return self._state("a", "water available in a state", available, _j, _i, _l, unit=self._balance.lake.unit)
 
     def _choice(self, index: sp.Expr) -> sp.Expr:
-        """The release at a point of the grid, cut to the water available."""
+        """Returns the release at a point of the grid, cut to the water available."""
         asked = sp.Piecewise((self._node(index, self._target()), self._is_optimised(_j)), (self._target(), True))
         return least(asked, self._available())
 
@@ -137,7 +137,7 @@ class Optimised:
         return self._recursion("lambda", "loss of the release r in a state", counted, _j, _i, _l, _r)
 
     def _year(self, name: str, how: str, relative: Stated, decided: Callable[[Function], sp.Expr]) -> Stated:
-        """The cost from a season to the end of the year, and then h. `decided` takes the cost of a release."""
+        """Returns the cost from a season to the end of the year, and then h. `decided` takes the cost of a release."""
         state, classes = self._recursion, self._classes
 
         def expected() -> sp.Expr:

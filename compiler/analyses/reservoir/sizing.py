@@ -173,7 +173,7 @@ def declared_unit(declared: Quantity, used: Unit) -> tuple[Unit, sp.Expr]:
 def refuse_shared(
     scope: Scope, entry: Sizing, lake: Reservoir, part: str, sought: Iterable[sp.Expr], rest: Iterable[sp.Expr]
 ) -> None:
-    """If a parameter sets both what is sought and something else, putting the answer into it changes both."""
+    """Raises if a parameter sets both what is sought and something else: the answer would change both."""
     formula = lake.target.formula
     pending = [*rest, *map(node, lake.options(scope).values()), *([formula.expression] if formula else [])]
     scope.settle()

@@ -183,7 +183,7 @@ def _subject(sources: Mapping[sp.Symbol, object]) -> Subject:
 
 
 def _siblings(scope: Scope, subject: Subject) -> Iterator[tuple[str, View]]:
-    """An analysis that uses another's output must wait for it, and so is left to run alone."""
+    """Yields the analyses of the same subject, but for those that must wait for another's output."""
     known = _analyses_behind(scope, [owner.name for owner in subject])
     for name in scope.names("analyses"):
         entry = scope.spec.declarations[name].entry
@@ -195,7 +195,7 @@ def _siblings(scope: Scope, subject: Subject) -> Iterator[tuple[str, View]]:
 
 
 def _analyses_behind(scope: Scope, words: Sequence[str]) -> set[str]:
-    """From the text alone, since resolving a name could close a cycle that the spec does not have."""
+    """Returns the analyses that these words rest on. It reads the text, as resolving could close a false cycle."""
     declared, seen, pending = scope.spec.declarations, set[str](), list(words)
     while pending:
         if (word := pending.pop()) in declared and word not in seen:

@@ -32,7 +32,7 @@ def plan_charts(
 
 
 def _against_recovery_time(plan: Plan, integrator: Integrator, index: Use, loss: Use) -> sp.Expr:
-    """For other profiles like this one: its recovery stretched in time, and its whole loss scaled."""
+    """Returns the chart of the index for like profiles: with the recovery stretched, and the whole loss scaled."""
     profile, time, robustness = plan.profile, own_symbol("recovery_time"), own_symbol("robustness")
     area = sp.S.Zero
     for segment in profile.segments:

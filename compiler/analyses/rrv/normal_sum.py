@@ -68,7 +68,7 @@ def derive(scope: Scope, question: Question, sources: Sequence[Distribution]) ->
 
 
 def _weights(question: Question) -> list[sp.Expr] | None:
-    """Those of the first comparison, if it is linear and some weight cannot be 0."""
+    """Returns the variables' weights in the first comparison, if it is linear and some weight cannot be 0."""
     margins = (relation.lhs - relation.rhs for relation in sp.ordered(question.failure.atoms(sp.Rel)))
     margin = next((margin for margin in margins if margin.has(*question.variables)), sp.S.Zero)
     if not margin.is_polynomial(*question.variables):
@@ -79,7 +79,7 @@ def _weights(question: Question) -> list[sp.Expr] | None:
 
 
 def _cancelled(expression: sp.Basic, variables: Sequence[sp.Symbol]) -> sp.Basic:
-    """With the terms in the variables gathered, so that those which cancel are gone."""
+    """Returns the expression with its terms in the variables gathered, so that those which cancel are gone."""
     expression = expression.replace(
         lambda part: part.is_Relational and part.has(*variables), lambda part: part.func(part.lhs - part.rhs, 0)
     )

@@ -56,9 +56,8 @@ def derived(
         found["vulnerability"].then("By levels", reason, lambda form: forms.vulnerability(form, stays, solved))
         # Only the solver warns of a condition with no value, or can name a severity that is never a real number.
         if not question.doubt() and is_computable(evaluated(sp.Tuple(*forms.severities()))):
-            found["mean_severity"].computed(
-                "The same sum.", call(runtime.mean, forms.weights, forms.checked_severities)
-            )
+            checked = [field(forms.checked_severities, i) for i in range(drawn[3])]
+            found["mean_severity"].computed("The same sum.", forms.mean(checked))
             found["vulnerability"].computed(_IN_ANY_ORDER, Quotient(forms.peaks(), stays))
     if (horizon := question.horizon) is not None:
         reason = "The law of the first step, times the moves among the satisfactory states, summed."
@@ -121,7 +120,7 @@ class _Forms:
         return call(runtime.peaks, entering, moves, leaving, fails, [field(severities, i) for i in able])
 
     def vulnerability(self, definition: sp.Expr, stays: sp.Expr, solved: sp.Expr) -> sp.Expr | None:
-        """None if the order of the states is not known before an evaluation, or the formula would be too long."""
+        """Returns its closed form, or None if only an evaluation can order the states, or it would be too long."""
         known = [self._scope.value(evaluated(condition)) for condition in self._conditions]
         failed = [i for i in self._states if known[i] is sp.true and self.weights[i] != 0]
         levels = {i: self._question.weighs(self._values[i]) for i in failed}
@@ -144,7 +143,7 @@ class _Forms:
         return sp.Piecewise((peaks / stays, is_in_order), (otherwise(), True))
 
     def _reaching(self, order: list[int], level: int) -> dict[int, sp.Expr]:
-        """From each milder state, the chance of reaching the level before the stay ends. By Cramer's rule."""
+        """Returns each milder state's chance of reaching the level before the stay ends, by Cramer's rule."""
         milder = order[:level]
         system, solved = self._laplacian.extract(milder, milder), {}
         for position, state in enumerate(milder):
@@ -163,7 +162,7 @@ class _Forms:
 
 
 def _decided(condition: sp.Basic) -> sp.Basic:
-    """True or false, if the condition is that whatever the parameters are."""
+    """Returns true or false if the condition is that whatever the parameters are, and otherwise the condition."""
     written = evaluated(condition)
     return written if written in (sp.true, sp.false) else condition
 

@@ -12,7 +12,9 @@ from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.correlations import pairs
 from resilspec.compiler.resolve.distributions import Distribution
 from resilspec.compiler.resolve.processes import Ar1, Markov
+from resilspec.compiler.resolve.reservoirs import Reservoir
 from resilspec.compiler.resolve.scope import Scope
+from resilspec.compiler.resolve.seasonal import Seasonal
 from resilspec.compiler.resolve.series import Series
 from resilspec.compiler.schema.reservoirs import ReservoirKeys
 from resilspec.runtime.errors import InputError
@@ -31,7 +33,10 @@ def derive(scope: Scope, name: Text, entry: Rrv) -> Derivation:
     if not varying:
         cause = f"nothing in '{entry.failure_set}' varies from step to step"
         raise InputError(at, f"{cause}: use a series, a distribution, a process or a reservoir in it")
-    if any(_is_seasonal(scope, symbol.name, source) for symbol, source in varying.items()):
+    for symbol, source in varying.items():
+        if not isinstance(source, Series | Markov | Ar1 | Distribution | Seasonal | Reservoir):
+            raise InputError(at, f"'{symbol}' has no steps, so an rrv analysis cannot use it")
+    if any(isinstance(source, Seasonal | Reservoir) for source in varying.values()):
         from resilspec.compiler.analyses.reservoir import measures
 
         return measures.derive(scope, name, entry, failure, severity)
@@ -39,9 +44,6 @@ def derive(scope: Scope, name: Text, entry: Rrv) -> Derivation:
         if getattr(entry, key) is not None:
             cause = f"'{key}' is for a reservoir or a seasonal process, and this analysis uses neither"
             scope.report(entry.place_of(key), cause)
-    for symbol, source in varying.items():
-        if not isinstance(source, Series | Markov | Ar1 | Distribution):
-            raise InputError(at, f"'{symbol}' has no steps, so an rrv analysis cannot use it")
     series = [source for source in varying.values() if isinstance(source, Series)]
     random = [source for source in varying.values() if isinstance(source, Markov | Ar1 | Distribution)]
     if series and random:
@@ -67,8 +69,3 @@ def _states(source: Markov | Ar1 | Distribution) -> float:
     if isinstance(source, Markov):
         return len(source.states)
     return len(source.law.parameters[0]) if isinstance(source, Distribution) and source.law.is_discrete else inf
-
-
-def _is_seasonal(scope: Scope, variable: str, source: object) -> bool:
-    section = scope.spec.declarations[variable.partition(".")[0]].section
-    return section == "reservoirs" or (section == "processes" and not isinstance(source, Markov | Ar1))

@@ -87,7 +87,7 @@ def _numbers(scalars: Sequence[Scalar], lanes: Lanes) -> Values:
 
 
 def _plus(a: Scalar, b: Scalar) -> Scalar:
-    """Exactly 0 where the sum is only its terms' rounding."""
+    """Returns the sum, which is exactly 0 where it is only its terms' rounding."""
     total = a + b
     return total if type(total) is int or not abs(total) < abs(a) * _TIE else 0
 
@@ -262,7 +262,7 @@ class _Steps:
         return found
 
     def _over(self, form: sp.Sum | Over, variables: Variables) -> tuple[Function, Function, Function]:
-        """The body, which takes one more variable, and the two ends."""
+        """Returns the body, which takes one more variable, and the two ends."""
         *inner, (variable, low, high) = form.limits
         body = form.func(form.function, *inner) if inner else form.function
         return (

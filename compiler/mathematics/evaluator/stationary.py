@@ -36,7 +36,7 @@ def _on_process(operator: OnProcess, lanes: Lanes) -> Values:
 
 
 def _as_expectation(path: Path) -> sp.Expr | None:
-    """A path of independent steps is a product, and one of two steps is an integral over two scores."""
+    """Returns a path of independent steps as a product, or one of two steps as a mean over two scores, or None."""
     variables, correlation, *pieces = path.args
     factors = [(body if isinstance(body, sp.Expr) else Indicator(body), steps) for body, steps in pieces]
     if correlation == 0 or (len(factors) == 1 and factors[0][1] == 1):
@@ -74,7 +74,7 @@ def _count(expression: sp.Expr, lane: Lanes) -> int:
 
 
 def _advanced(row: Values, matrix: Values, steps: int, lane: Lanes) -> Values:
-    """row @ matrix ** steps."""
+    """Returns row @ matrix ** steps."""
     while steps > 0:
         is_squared = steps > len(matrix) / (1 if lane.arithmetic.is_precise else 8)
         spend(len(matrix) ** 3 / 4 if is_squared else len(matrix) ** 2 * 3, lane)

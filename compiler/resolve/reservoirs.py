@@ -216,10 +216,11 @@ class Reservoir:
         """Returns its own further arguments to the runtime, beside its capacity and its target."""
         name, policy = str(self.name), self.policy(scope)
 
-        def of(part: str, key: str, value: object) -> sp.Expr | None:
-            return None if value is None else body(f"{name}_{key}", self.variables(scope, [part]), value)
+        def of(part: str, key: str, value: object, about: str = "") -> sp.Expr | None:
+            return None if value is None else body(f"{name}_{key}", self.variables(scope, [part]), value, about)
 
-        levels = [of("capacity", "restriction", each.below) for each in self.restrictions]
+        about = "The storage below which a restriction applies: one, or one for each season"
+        levels = [of("capacity", "restriction", each.below, about) for each in self.restrictions]
         supplies = [each.supply for each in self.restrictions]
         restricted = call(runtime.restrictions, below=levels, supplies=supplies) if levels else None
         area = None

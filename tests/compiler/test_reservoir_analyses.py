@@ -308,7 +308,10 @@ AUDITED = {
 @pytest.mark.parametrize("case", AUDITED)
 @pytest.mark.slow
 def test_the_audit_checks_everything(audit_of, monthly, case):
-    assert not doubted(audit_of(AUDITED[case]))
+    report = audit_of(AUDITED[case])
+    assert not doubted(report)
+    # A symbol that stood for two things would have both meanings in its row.
+    assert not [row for analysis in report.analyses for row in analysis.symbols if "; " in row.meaning]
 
 
 def test_the_audit_catches_a_policy_that_is_not_the_best(audit_of, monkeypatch):

@@ -11,7 +11,9 @@ import sympy as sp
 from scipy.special import gammaincinv, ndtr
 
 from resilspec.compiler import InputError, load
+from resilspec.compiler.analyses.rrv import measures
 from resilspec.compiler.compiled import Compiled
+from resilspec.compiler.mathematics.measure import Measure
 from resilspec.runtime.rrv import nystrom
 from resilspec.runtime.session import ModelWarning, session
 
@@ -378,3 +380,22 @@ def test_stays_that_all_but_never_end_take_bounded_work(model_of, monkeypatch):
     assert len(solves) < 10_000
     with pytest.warns(ModelWarning, match="take too much work"):
         assert model.evaluate(r=0.999, c=40)["a"]["vulnerability"] is None
+
+
+def test_a_further_output_is_one_entry_and_gets_its_standard_error(write_spec, monkeypatch):
+    stated = measures.measures
+
+    def with_odds(steps):
+        found = stated(steps)
+        return found | {
+            "odds": Measure("o", "odds of failure", found["failure_probability"]() / found["reliability"]())
+        }
+
+    monkeypatch.setattr(measures, "measures", with_odds)
+    monkeypatch.setenv("RESILSPEC_CACHE", str(write_spec("").parent / "cache"))
+    halves = record([8, 12]), chain([8, 12], [[0.5, 0.5]] * 2), draws()
+    for source in halves:
+        assert load(write_spec(spec(source, "x < 10"))).evaluate()["a"]["odds"] == pytest.approx(1)
+    both = draws().replace("{x:", "{y: {uniform: {min: 9, max: 11}}, x:", 1)
+    found = Compiled(write_spec(spec(both, "x < y"))).program.evaluate({})
+    assert found.standard_errors["a"]["odds"] == pytest.approx(4 * 0.5 / 1000, rel=0.3)

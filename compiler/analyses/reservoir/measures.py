@@ -13,6 +13,7 @@ from resilspec.compiler.analyses.reservoir.view import Source, View, shared, vie
 from resilspec.compiler.analyses.rrv import counted, measures
 from resilspec.compiler.analyses.rrv.counted import Counts
 from resilspec.compiler.analyses.rrv.keys import Rrv
+from resilspec.compiler.analyses.rrv.measures import Measures
 from resilspec.compiler.derivation import Derivation, Output
 from resilspec.compiler.nodes import call, field
 from resilspec.compiler.read.document import Text
@@ -26,6 +27,12 @@ from resilspec.runtime.reservoirs import pictures
 from resilspec.runtime.rrv.pictures import counted_lengths
 
 _OF_THE_INFLOW = tuple(part for part in Reservoir.parts if part not in ("target", "capacity", "step"))
+_OBSERVED = ("water_years", "max_deficit_per_stay")
+"""These are no means, so they have no standard error."""
+_ANSWERS = {
+    "annual_reliability": Answer(),
+    "volumetric_reliability": Answer("Share of the target volume that is released", form="share"),
+}
 
 
 def derive(scope: Scope, name: Text, entry: Rrv, failure: Quantity, severity: Quantity | None) -> Derivation:
@@ -33,39 +40,17 @@ def derive(scope: Scope, name: Text, entry: Rrv, failure: Quantity, severity: Qu
     (findings, replay), run, question = shared(scope, str(name), own), Run(scope, own), own.question
     counts = Counts(question, list(map(run.column, question.variables)), run.length, field(findings, "tally"))
     found = counts.measures()
-    outputs = [*measures.outputs(found), *counts.observed()]
-    lake, short, of_short = own.supplier, counts, found
-    if (
-        lake
-        and own.shortfall
-        and own.years is None
-        and set(question.variables).isdisjoint(lake.variables(scope, _OF_THE_INFLOW))
-    ):
-        # A step with no inflow has no release, so it is missing here although the failure set has a value.
-        columns = list(map(run.column, own.shortfall.variables))
-        short = Counts(own.shortfall, columns, run.length, field(findings, "deficits"), str(lake.name))
-        of_short = short.measures()
-    supply = Supply(run, short, findings)
-    years = supply.of_years()
-    means = {"annual_reliability": years.value}
-    outputs += [
-        Output("annual_reliability", years.value(), answer=Answer()),
-        Output("water_years", years.whole, kind="count"),
-    ]
-    if lake:
-        release, target = (run.column(variable)(STEP) for variable in lake.variables(scope, ["release", "target"]))
-        share = means["volumetric_reliability"] = supply.of_volume(release, target, lake.unit).value
-        answer = Answer("Share of the target volume that is released", form="share")
-        deficits, largest = supply.of_deficits(release, target, lake.unit, of_short if question.scale is None else None)
-        mean, *index = (Output(key, measure()) for key, measure in deficits.items())
-        outputs += [Output("volumetric_reliability", share(), answer=answer), mean]
-        outputs += [Output("max_deficit_per_stay", largest), *index]
-        means |= deficits
+    outputs, supply = (*measures.outputs(found), *counts.observed()), _supply(scope, own, run, counts, found, findings)
     if own.years is not None:
+        means = {key: measure for key, measure in supply.items() if key not in _OBSERVED}
         counts.batches(run.batch_count, run.batch_end).add_errors(found | means)
+    outputs += tuple(
+        Output(key, measure(), kind="count" if key == "water_years" else "number", answer=_ANSWERS.get(key))
+        for key, measure in supply.items()
+    )
     return Derivation(
         question.title,
-        tuple(outputs),
+        outputs,
         (*run.assumptions(), *counted.ASSUMPTIONS),
         counted.VARIABLES,
         (*_charts(scope, own), call(counted_lengths, field(findings, "tally"))),
@@ -73,6 +58,29 @@ def derive(scope: Scope, name: Text, entry: Rrv, failure: Quantity, severity: Qu
         replay,
         points=1 if replay else 4,
     )
+
+
+def _supply(scope: Scope, own: View, run: Run, counts: Counts, found: Measures, findings: sp.Expr) -> Measures:
+    """Returns the measures of the water years, and if there is just one reservoir, those of its supply."""
+    lake, shortfall = own.supplier, own.shortfall
+    if (
+        lake
+        and shortfall
+        and lake.is_on_record
+        and {*own.question.variables}.isdisjoint(lake.variables(scope, _OF_THE_INFLOW))
+    ):
+        # A step with no inflow has no release, so it is missing here although the failure set has a value.
+        columns = list(map(run.column, shortfall.variables))
+        counts = Counts(shortfall, columns, run.length, field(findings, "deficits"), str(lake.name))
+        found = counts.measures()
+    supply = Supply(run, counts, findings)
+    share, years = supply.of_years()
+    of_years = {"annual_reliability": share, "water_years": years.measure}
+    if not lake:
+        return of_years
+    release, target = (run.column(variable)(STEP) for variable in lake.variables(scope, ["release", "target"]))
+    of_volume = {"volumetric_reliability": supply.of_volume(release, target, lake.unit).value}
+    return of_years | of_volume | supply.of_deficits(release, target, lake.unit, found)
 
 
 def _charts(scope: Scope, own: View) -> Iterator[sp.Expr]:

@@ -71,23 +71,22 @@ class Supply:
         meaning = "share of the volume wanted that is supplied"
         return Share(self._measure("alpha_V", meaning, Quotient(supplied, wanted)), wanted)
 
-    def of_deficits(self, release: sp.Expr, target: sp.Expr, unit: Unit, own: Measures | None) -> tuple[Measures, Use]:
-        """Returns the means that rest on the stays' deficits, and the largest deficit of a stay.
-
-        `own` are the measures of the same failures, if a sustainability index is wanted.
-        """
+    def of_deficits(self, release: sp.Expr, target: sp.Expr, unit: Unit, own: Measures) -> Measures:
+        """Returns what rests on the stays' deficits. `own` are the paper's measures of the same stays."""
         counts, tally = self._counts, self._deficits
-        deficit = self._state.under("deficits")(
-            "Delta", "deficit in step t", greatest(target - release, 0), _t, unit=unit
-        )()
+        short = greatest(target - release, 0)
+        deficit = self._state.under("deficits")("Delta", "deficit in step t", short, _t, unit=unit)()
         total = counts.over_failed("V_F", "deficit of the failed steps", deficit, "severity", unit, tally)
         meaning = "mean volume by which a stay falls short of its targets"
         found = {"deficit_per_stay": self._measure(r"\bar{V}", meaning, Quotient(total, counts.stays), unit)}
-        if own:
+        meaning, largest = "largest volume by which a stay falls short", counts.largest(sp.Sum(deficit, counts.stay))
+        found["max_deficit_per_stay"] = counts.count(
+            "V_max", meaning, largest, "max_severity_per_stay", unit, tally
+        ).measure
+        if counts.question.scale is None:  # Otherwise the index is that of the spec's own severity.
             peaks = counts.peaks("V_P", "sum of each stay's worst deficit", deficit, unit, tally)
             highest = Largest(Indicator(counts.known()) * target, (_t, 1, self._run.length))
             most = counts.count("D_max", "largest target", highest, "largest_target", unit, self._supply)
             share = Quotient(peaks, counts.stays * most)
             found["sustainability_index"] = sustainability(own["reliability"](), own["resiliency"](), share)
-        meaning, largest = "largest volume by which a stay falls short", counts.largest(sp.Sum(deficit, counts.stay))
-        return found, counts.count("V_max", meaning, largest, "max_severity_per_stay", unit, tally)
+        return found

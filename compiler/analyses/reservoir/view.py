@@ -128,7 +128,7 @@ def _shortfall(scope: Scope, question: Question, lake: Reservoir) -> Question:
     deficit = sp.Max(target - release, 0) if may_exceed else target - release
     variables = tuple(scope.variables(release, target, *question.variables))
     entry = question.entry.model_copy(update={"severity": Text(f"{lake.name}_deficit", lake.entry.at)})
-    return Question(entry, variables, question.failure, deficit, lake.unit, question.min_steps, None, None)
+    return Question(entry, variables, question.failure, deficit, lake.unit, question.min_steps, None, question.scale)
 
 
 def _common_seasons(scope: Scope, entry: Rrv, lakes: list[Reservoir], others: tuple[Source, ...]) -> Seasons:

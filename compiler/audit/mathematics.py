@@ -63,7 +63,7 @@ def _is_own_latex(name: str) -> bool:
 
 def name_latex(name: str) -> str:
     """Returns a symbol's name typeset: `mu_sea`, `muhat_sea`, `p^*(levee)` and `x_T'` are letters with marks."""
-    if applied := re.fullmatch(r"([a-z]{2,}(?:_[a-z]+)?)\(([^()]+)\)", name):
+    if (applied := re.fullmatch(r"([a-z]{2,}(?:_[a-z]+)?)\(([^()]+)\)", name)) and not _letter(applied[1]):
         return f"{upright(applied[1])}({name_latex(applied[2])})"
     if (marked := _MARKED.fullmatch(name.replace("'bar", "bar'"))) and (letter := _head(marked["letter"])):
         words = (marked["number"] or marked["below"] or "").split("_")

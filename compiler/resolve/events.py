@@ -11,7 +11,7 @@ import sympy as sp
 from resilspec.compiler.nodes import symbol
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.distributions import Distribution
-from resilspec.compiler.resolve.scope import Scope
+from resilspec.compiler.resolve.scope import Bound, Scope
 from resilspec.compiler.schema import chains as schema
 from resilspec.runtime.errors import InputError
 
@@ -60,7 +60,7 @@ class Event:
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Of plain events."""
+    """A chain whose steps are all events. One with a gate or a chain for a step is a `Gate`."""
 
     name: Text
     clocks: Literal["parallel", "sequential"]
@@ -117,12 +117,14 @@ def event(scope: Scope, name: Text, entry: schema.Event) -> Event:
     return Event(name, _rate(scope, name, entry.rate), repair=_repair(scope, name, entry))
 
 
+def time_if_free(scope: Scope, text: Text) -> Bound:
+    """Returns `t` as the time, for a value to use, unless the spec declares that name itself."""
+    return {} if "t" in scope.spec.declarations else {"t": scope.bind("t", text.at)}
+
+
 def _probability(scope: Scope, name: Text, text: Text) -> sp.Expr:
-    """One that varies is checked at the times that are asked about."""
-    what, bound = (
-        f"the probability of '{name}'",
-        {} if "t" in scope.spec.declarations else {"t": scope.bind("t", text.at)},
-    )
+    """Returns an event's probability. One that varies is checked later, at the times that are asked about."""
+    what, bound = f"the probability of '{name}'", time_if_free(scope, text)
     value = scope.number(text, what=what, bound=bound)
     if not (bound and value.has(TIME)):
         scope.require(sp.And(value >= 0, value <= 1), text.at, f"{what} must be from 0 to 1, but is {{}}", value)
@@ -134,7 +136,7 @@ def _probability(scope: Scope, name: Text, text: Text) -> sp.Expr:
 
 
 def _rate(scope: Scope, name: Text, text: Text) -> sp.Expr:
-    bound = {} if "t" in scope.spec.declarations else {"t": scope.bind("t", text.at)}
+    bound = time_if_free(scope, text)
     rate = scope.number(text, scope.time_unit(text.at) ** -1, f"the rate of '{name}'", bound)
     if not (bound and rate.has(TIME)):  # One that varies is checked as it is integrated.
         scope.require(rate >= 0, text.at, f"the rate of '{name}' cannot be negative, but is {{}}", rate)

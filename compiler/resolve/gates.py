@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import sympy as sp
 
+from resilspec.compiler.mathematics.operators import Indicator
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.events import Chain, Event, Gate, Subject, repeated
 from resilspec.compiler.resolve.scope import Scope
@@ -37,8 +40,12 @@ def is_parallel(subject: Subject) -> bool:
     return subject.needed is None if isinstance(subject, Gate) else bool(inputs(subject)) and not is_sequential(subject)
 
 
+def is_chain(subject: Subject) -> bool:
+    return is_parallel(subject) or is_sequential(subject)
+
+
 def members(top: Subject) -> list[Subject]:
-    """Everything in the tree, each after its inputs."""
+    """Returns everything in the tree, each after its inputs."""
     found: dict[Subject, None] = {}
 
     def visit(subject: Subject) -> None:
@@ -51,16 +58,47 @@ def members(top: Subject) -> list[Subject]:
     return list(found)
 
 
+def events_of(top: Subject) -> list[Event]:
+    return [part for part in members(top) if isinstance(part, Event)]
+
+
+def chains_in(top: Subject) -> list[Subject]:
+    return list(filter(is_chain, members(top)))
+
+
 def negations(top: Subject) -> list[Gate]:
-    """The tree's `not` gates."""
+    """Returns the tree's `not` gates."""
     return [subject for subject in members(top) if isinstance(subject, Gate) and subject.is_negated]
+
+
+class Sharing:
+    """Who uses each part of some trees."""
+
+    def __init__(self, tops: Sequence[Subject]) -> None:
+        self._users: dict[Subject, set[Subject | None]] = {top: {None} for top in tops}
+        for subject in dict.fromkeys(member for top in tops for member in members(top)):
+            for part in inputs(subject):
+                self._users.setdefault(part, set()).add(subject)
+
+    def is_alone(self, subject: Subject) -> bool:
+        """Returns whether nothing under it is used elsewhere."""
+        inside = set(members(subject))
+        return all(self._users[part] <= inside for part in inside - {subject})
+
+
+def condition(gate: Gate, parts: Sequence[sp.Basic]) -> sp.Basic:
+    """Returns the condition that a gate holds, given those of its inputs."""
+    if gate.is_negated:
+        return ~parts[0]
+    if gate.needed in (1, len(parts)):
+        return sp.Or(*parts) if gate.needed == 1 else sp.And(*parts)
+    return sp.Ge(sp.Add(*map(Indicator, parts)), gate.needed)
 
 
 def static_top(top: Subject) -> Subject:
     """Returns the subject, as a gate if it is an event whose probability varies. Raises if a chain meets one."""
-    everything = members(top)
-    varying = [subject for subject in everything if isinstance(subject, Event) and subject.has_varying_probability]
-    for chain in (subject for subject in everything if varying and (is_parallel(subject) or is_sequential(subject))):
+    varying = [event for event in events_of(top) if event.has_varying_probability]
+    for chain in chains_in(top) if varying else ():
         cause = f"the probability of '{varying[0].name}' depends on t, so it cannot be in one tree with a chain"
         raise InputError(chain.name.at, f"{cause}, such as '{chain.name}': give it a rate or a duration")
     return Gate(top.name, sp.S.One, (top,), (top.name,)) if top in varying else top
@@ -68,16 +106,15 @@ def static_top(top: Subject) -> Subject:
 
 def check_sharing(scope: Scope, top: Subject) -> None:
     """Reports each event whose clock would start at two different times, and a chain beside a `not`."""
-    everything = members(top)
-    chains = [subject for subject in everything if is_parallel(subject) or is_sequential(subject)]
+    chains = chains_in(top)
     for negation in negations(top)[:1] if chains else ():
         scope.report(
             negation.name.at,
             f"'{negation.name}' is a 'not', so the tree of '{top.name}' cannot have the chain '{chains[0].name}': "
             "a chain needs the time at which each step happens, and what can stop holding has no one time",
         )
-    owners = {event: chain for chain in reversed(everything) if is_sequential(chain) for event in inputs(chain)}
-    for user in everything:
+    owners = {event: chain for chain in reversed(chains) if is_sequential(chain) for event in inputs(chain)}
+    for user in members(top):
         for part, written in zip(inputs(user), () if isinstance(user, Event) else user.written, strict=False):
             if (owner := owners.get(part, user)) is not user:
                 scope.report(

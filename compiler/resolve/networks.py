@@ -15,7 +15,7 @@ from resilspec.compiler.read.epanet import Layout, Link, read_epanet
 from resilspec.compiler.read.includes import file_content
 from resilspec.compiler.read.syntax import Tree
 from resilspec.compiler.read.units import ONE, Unit, unit_named
-from resilspec.compiler.resolve.events import SECTIONS, TIME, Event, Subject
+from resilspec.compiler.resolve.events import SECTIONS, TIME, Event, Subject, time_if_free
 from resilspec.compiler.resolve.quantities import Quantity, Rank
 from resilspec.compiler.resolve.scope import Bound, Rule, Scope
 from resilspec.compiler.schema import networks as schema
@@ -108,7 +108,7 @@ def network(scope: Scope, name: Text, entry: schema.Network) -> Network:
     for source in (source for source in entry.sources or () if source not in layout.nodes):
         scope.report(source.at, f"'{source}' is not a node of '{name}'{suggestion(source, layout.nodes)}")
     found = Network(name, layout, sources, demands, {}, [], entry.place_of("pipe_failure_probability"))
-    time = {} if "t" in scope.spec.declarations else {"t": scope.bind("t", name.at)}
+    time = time_if_free(scope, name)
     for key, link in (entry.links or {}).items():
         with scope.attempt():
             if link.fails is not None:

@@ -85,3 +85,8 @@ def test_durations_are_ranked_by_their_distributions(model_of, audit_of):
     assert found["likeliest_probability"] == pytest.approx([1, -expm1(-1 / 4), -expm1(-1 / 16), 0], rel=1e-14)
     audit = audit_of(text)
     assert audit.failures == audit.unchecked == []
+
+
+def test_a_parameter_named_t_is_not_taken_for_the_time(refusal):
+    text = "time_unit: yr\nparameters: {t: 0.1}\nevents: {a: {probability: t}}\n"
+    assert "'t' stands for time here" in refusal(text + "analyses: {c: {kind: cut_sets, of: a, time: 0.7}}")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.codegen.cfunctions import expm1
 
+from resilspec.compiler.analyses.occurrence import tree_events
 from resilspec.compiler.analyses.occurrence.general import TOLERANCE, GeneralTree
 from resilspec.compiler.mathematics.clocks import Area, UnderRepair
 from resilspec.compiler.mathematics.measure import Measure, Use
@@ -36,17 +37,10 @@ def component(tree: GeneralTree, part: Subject, unit: Unit) -> Component:
 
 
 def _measure(letter: str, part: Subject, title: str, form: sp.Expr, unit: Unit = ONE, source: str = "") -> Measure:
-    """The title has `{}` for the part's name."""
+    """Returns a measure of one part. The title has `{}` for its name."""
     arguments = (TIME,) if title.endswith(" t") else ()
-    return Measure(
-        f"{letter}({part.name})",
-        title.format(part.name),
-        form,
-        arguments,
-        unit,
-        title.format("each part"),
-        source=source,
-    )
+    meaning, title = title.format(part.name), title.format("each part")
+    return Measure(f"{letter}({part.name})", meaning, form, arguments, unit, title, source=source)
 
 
 def _lasting(tree: GeneralTree, part: Subject) -> Component:
@@ -64,29 +58,28 @@ def _lasting(tree: GeneralTree, part: Subject) -> Component:
 
 
 def _repaired(tree: GeneralTree, event: Event, unit: Unit) -> Component:
-    timer, title = tree.timer(event), "probability that {} is down at t"
+    timer = tree.timer(event)
     repair = timer.repair_rate
     if event.duration:
         mean = timer.length
         if timer.variable:
             area = _measure("m", event, "mean wait for {}", Area(1 - timer.law(TIME), (TIME, 0, sp.oo)), unit)
-            area.tolerance, mean = (
-                TOLERANCE,
-                area.computed("Adaptive quadrature.", field(tree.solution(event), "mean"))(),
-            )
+            area.tolerance = TOLERANCE
+            mean = area.computed("Adaptive quadrature.", field(tree.solution(event), "mean"))()
         cycle = mean + 1 / repair
         down, up, frequency = 1 / (repair * cycle), mean / cycle, 1 / cycle
-        down_at = _measure("q", event, title, UnderRepair(tree.time(event), repair, TIME))
-        cycles, down_at.tolerance = call(waits.cycling, timer.encoded), 1e-5
-        down_at.computed("Repairs are added one by one, until it settles.", call(waits.measured, cycles, "down", TIME))
+        later = _measure("q", event, "probability that {} is down at t", UnderRepair(tree.time(event), repair, TIME))
+        cycles, later.tolerance = call(waits.cycling, timer.encoded), 1e-5
+        now = later.computed(
+            "Repairs are added one by one, until it settles.", call(waits.measured, cycles, "down", TIME)
+        )()
     else:
         rate = timer.pace
         down, up, frequency = rate / (rate + repair), repair / (rate + repair), rate * repair / (rate + repair)
-        down_at = _measure("q", event, title, down * (1 - sp.exp(-(rate + repair) * TIME)))
-        down_at.stable("A short time keeps its digits.", lambda _: -down * expm1(-(rate + repair) * TIME))
+        now = tree_events.down_at(event, f"q({event.name})", rate, repair, TIME)
     return Component(
         _measure("Q", event, "share of time in which {} is down", down, source=_RENEWAL)(),
         _measure("A", event, "share of time in which {} is up", up, source=_RENEWAL)(),
-        down_at(),
+        now,
         _measure("w", event, "frequency with which {} fails", frequency, unit**-1, _RENEWAL)(),
     )

@@ -11,7 +11,7 @@ import sympy as sp
 
 from resilspec.compiler.analyses.availability.components import Component, component
 from resilspec.compiler.analyses.availability.keys import Availability
-from resilspec.compiler.analyses.occurrence.general import TOLERANCE, GeneralTree, events_of, with_leaves
+from resilspec.compiler.analyses.occurrence.general import TOLERANCE, GeneralTree, with_leaves
 from resilspec.compiler.analyses.occurrence.tree_formula import ClosedForms
 from resilspec.compiler.analyses.occurrence.tree_lines import encoded
 from resilspec.compiler.analyses.rrv.measures import HASHIMOTO
@@ -22,7 +22,7 @@ from resilspec.compiler.mathematics.times import ChanceBy, ChanceGiven, Negated,
 from resilspec.compiler.nodes import Quotient, call, field
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.events import TIME, Event, Gate, Subject
-from resilspec.compiler.resolve.gates import members
+from resilspec.compiler.resolve.gates import events_of, members
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime import charts, gates
 from resilspec.runtime.program import Answer
@@ -122,15 +122,10 @@ def derive(scope: Scope, name: Text, entry: Availability) -> Derivation:
     duration = Measure(
         "T_F", "mean duration of an outage", Quotient(down(), frequency()), unit=unit, remark=remark, source=HASHIMOTO
     )
-    shares = {
-        str(e.name): Measure(
-            f"s({e.name})",
-            f"share of outages that {e.name} sets off",
-            Quotient(own, frequency()),
-            title="shares of outages",
-        )()
-        for e, own in entries.items()
-    }
+    shares = {}
+    for event, entry_rate in entries.items():
+        meaning, share = f"share of outages that {event.name} sets off", Quotient(entry_rate, frequency())
+        shares[str(event.name)] = Measure(f"s({event.name})", meaning, share, title="shares of outages")()
     weakest = Answer("Weakest link", pick="greatest", measure="it sets off {} of the outages", form="share")
     outputs = [
         Output("availability", up(), answer=Answer("Availability", form="share")),

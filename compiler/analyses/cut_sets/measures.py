@@ -6,11 +6,10 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 
 import sympy as sp
-from sympy.codegen.cfunctions import expm1
 
 from resilspec.compiler.analyses.cut_sets.keys import CutSets
-from resilspec.compiler.analyses.occurrence.tree_events import Declared
-from resilspec.compiler.analyses.occurrence.tree_lines import check_size, out_of_range, too_large
+from resilspec.compiler.analyses.occurrence.tree_events import TITLE, Declared, require_probability
+from resilspec.compiler.analyses.occurrence.tree_lines import check_size
 from resilspec.compiler.analyses.random_variables import RandomVariable
 from resilspec.compiler.derivation import Axis, Derivation, Output, Variable
 from resilspec.compiler.mathematics.cut_sets import Cause, Likeliest, MinimalSets, SetCount
@@ -20,13 +19,18 @@ from resilspec.compiler.mathematics.times import Ranked
 from resilspec.compiler.nodes import call, field, symbol
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.distributions import Distribution
-from resilspec.compiler.resolve.events import TIME, Duration, Event, Gate, Subject
-from resilspec.compiler.resolve.gates import check_sharing, inputs, is_parallel, is_sequential, members, negations
+from resilspec.compiler.resolve.events import Duration, Event, Gate, Subject
+from resilspec.compiler.resolve.gates import (
+    chains_in,
+    check_sharing,
+    inputs,
+    members,
+    negations,
+)
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime import charts
 from resilspec.runtime.errors import InputError, Place
 from resilspec.runtime.gates import cut_sets
-from resilspec.runtime.gates.tree import TooLarge
 from resilspec.runtime.program import Answer
 
 _Variables = Callable[[Distribution], RandomVariable]
@@ -75,7 +79,7 @@ def derive(scope: Scope, name: Text, entry: CutSets) -> Derivation:
     ]
     variables, drawn = [Variable(orders.symbol, "number of events in a set")], []
     assumptions = ["A member of a common cause stands for its own share only.", "A house event is in no set."]
-    if any(is_parallel(gate) or is_sequential(gate) for gate in gates):
+    if chains_in(top):
         assumptions.append(
             "A chain counts as all of its steps, in any order. So a set's probability is an upper bound."
         )
@@ -106,10 +110,7 @@ def _counts_in_the_spec(
     known = [value for value in map(scope.value, needed) if value is not None]
     if len(known) < len(needed):
         raise InputError(top.name.at, "for cut sets, 'at_least' cannot depend on another analysis")
-    try:
-        check_size(events)
-    except TooLarge as error:
-        raise too_large(top, error) from None
+    check_size(top, events)
     return cut_sets.minimal(top.name.at, events, structure, tuple(map(float, known))).by_order
 
 
@@ -121,15 +122,13 @@ def _axis(scope: Scope, name: str, last: int, at: Place) -> Axis:
 def _family(everything: list[Subject], numbers: Mapping[Event, int]) -> Use:
     times: dict[Subject, sp.Expr] = {}
     for subject in everything:
-        is_event = isinstance(subject, Event)
-        form = (
-            Cause(numbers[subject])
-            if isinstance(subject, Event)
-            else Ranked(_needed(subject), *map(times.get, inputs(subject)))
-        )
-        time = Measure(f"{'W' if is_event else 'T'}({subject.name})", f"time at which {subject.name} happens", form)
-        time.title = "the events" if is_event else "the times of gates"
-        time.remark = "" if is_event else "A gate that needs k of its inputs happens at the k-th least of their times."
+        meaning = f"time at which {subject.name} happens"
+        if isinstance(subject, Event):
+            time = Measure(f"W({subject.name})", meaning, Cause(numbers[subject]), title="the events")
+        else:
+            form = Ranked(_needed(subject), *map(times.get, inputs(subject)))
+            time = Measure(f"T({subject.name})", meaning, form, title="the times of gates")
+            time.remark = "A gate that needs k of its inputs happens at the k-th least of their times."
         times[subject] = time()
     remark = "A cut set brings the top about if only its events happen. It is minimal if none within it does."
     return Measure(
@@ -141,7 +140,7 @@ def _over_by(name: str, number: int, duration: Duration, variable: _Variables, t
     meaning = f"time for each unit of the draw of {name}" if duration.distribution else f"duration of {name}"
     length = given(f"d_{number}", meaning, duration.length)
     over = variable(duration.distribution).cdf(t / length) if duration.distribution else Indicator(length <= t)
-    return Measure(f"q_{number}", f"probability that {name} holds at t", over, title="the events' probabilities")()
+    return Measure(f"q_{number}", f"probability that {name} holds at t", over, title=TITLE)()
 
 
 def _chance(scope: Scope, event: Event, declared: Declared, variable: _Variables, t: Use, time: sp.Expr) -> sp.Expr:
@@ -151,21 +150,8 @@ def _chance(scope: Scope, event: Event, declared: Declared, variable: _Variables
         raise InputError(event.name.at, f"cut sets with {what}, as '{event.name}' has, are only counted: omit 'time'")
     if event.duration:
         return _over_by(event.name, declared.numbers[event], event.duration, variable, t)
-    if event.probability is not None:
-        if event.has_varying_probability:
-            then = event.probability.xreplace({TIME: time})
-            scope.require(sp.And(then >= 0, then <= 1), event.name.at, out_of_range(event), then)
-        return declared(event).xreplace({TIME: t})
-    number, rate = declared.numbers[event], declared(event)
-    share, total = sp.S.One, rate
-    if event.repair:
-        letter, key = ("tau", "time") if event.repair.is_time else ("mu", "rate")
-        repair = given(f"{letter}_{number}", f"repair {key} of {event.name}", event.repair.value)
-        total = rate + (1 / repair if event.repair.is_time else repair)
-        share = rate / total
-    chance = Measure(f"q_{number}", f"probability that {event.name} holds at t", share * (1 - sp.exp(-total * t)))
-    chance.title = "the events' probabilities"
-    return chance.stable("A small chance keeps its digits.", lambda _: -share * expm1(-total * t))()
+    require_probability(scope, event, time)
+    return declared.holding(event, t)
 
 
 def _likeliest(family: Use, found: sp.Expr, chances: Mapping[Event, sp.Expr], ranks: Axis) -> Iterator[Output]:

@@ -8,7 +8,7 @@ from itertools import accumulate
 import sympy as sp
 
 from resilspec.compiler.analyses.occurrence import residues
-from resilspec.compiler.analyses.occurrence.timing import GRADES, STUDY, Setting, Timing, stressed_rate
+from resilspec.compiler.analyses.occurrence.timing import GRADES, STUDY, Setting, Timing, stressed_rate, warn_of_order
 from resilspec.compiler.derivation import Axis, Output, Variable
 from resilspec.compiler.mathematics import rules
 from resilspec.compiler.mathematics.measure import Measure, Use, evaluated, given
@@ -46,8 +46,7 @@ class ChainOfEvents:
         )
         self._is_parallel = chain.clocks == "parallel"
         if self._is_parallel and self._events != list(chain.steps[len(instant) :]):
-            cause = f"'{chain.name}' cannot happen: an event with a probability happens at time 0, before any other"
-            scope.expect(False, chain.name.at, cause)
+            warn_of_order(scope, chain)
             self._weight = sp.S.Zero
         self._is_short = len(self._events) <= _LONGEST_WRITTEN_OUT
         self._times = [own_symbol(f"x_{i}") for i in range(1, len(self._events) + 1)]
@@ -65,9 +64,8 @@ class ChainOfEvents:
         )
 
     def timing(self, setting: Setting) -> Timing:
-        factors = setting.threat.factors if setting.threat else {}
         rates = [
-            stressed_rate(setting, str(i), event.name, rate, factors.get(event))
+            stressed_rate(setting, i, event, rate)
             for i, (event, rate) in enumerate(zip(self._events, self._rates, strict=True), 1)
         ]
         exits = self._exits(setting, rates)
@@ -92,7 +90,7 @@ class ChainOfEvents:
         yield Output(f"{prefix}likelihood_until", ends, about=about)
 
     def _exits(self, setting: Setting, rates: list[Use]) -> list[Use]:
-        """The rate at which the wait for each event ends, in that event or in one out of order."""
+        """Returns the rate at which the wait for each event ends, in that event or in one out of order."""
         if not self._is_parallel:
             return rates
         exits = rates[-1:]
@@ -164,15 +162,14 @@ class ChainOfEvents:
         return weight * factor * sp.Integral(sp.exp(-exponent), *reversed(limits))
 
     def _summed(self, form: sp.Expr) -> sp.Expr | None:
-        """For distinct nodes; with a case of its own for nodes that coincide at the spec's values."""
+        """Returns the sum for distinct nodes, with a case of its own for nodes that coincide at the spec's values."""
         for difference in form.atoms(DividedDifference):
-            nodes, first = [-node / self._t for node in difference.args], dict[sp.Expr, sp.Expr]()
+            nodes = [-node / self._t for node in difference.args]
             factor = form / difference / self._t ** (len(nodes) - 1)
-            merged = [first.setdefault(self._value(node), node) for node in nodes[::-1]][::-1]
+            merged, coincide = residues.merged(nodes, self._value)
             general = factor * residues.inverse(nodes, self._t)
             if merged == nodes:
                 return general
-            coincide = sp.And(*(sp.Eq(a, b) for a, b in zip(nodes, merged, strict=True)))
             return sp.Piecewise((factor * residues.inverse(merged, self._t), coincide), (general, True))
         return None
 

@@ -10,6 +10,7 @@ from itertools import combinations
 import sympy as sp
 
 from resilspec.compiler.analyses.occurrence.timing import STUDY, Setting, vulnerabilities
+from resilspec.compiler.analyses.occurrence.tree_events import repair_rate
 from resilspec.compiler.analyses.random_variables import RandomVariable
 from resilspec.compiler.budget import attempt
 from resilspec.compiler.mathematics.families.extremes import Exponential
@@ -28,7 +29,7 @@ _SEARCH_CALLS = 500_000
 
 
 class Symbols:
-    """Those that the events of one analysis share. `declared` gives an event's probability or constant rate."""
+    """The symbols that the events of one analysis share. `declared` gives an event's probability or constant rate."""
 
     def __init__(self, normal: Setting, numbers: Mapping[Event, int], declared: Callable[[Event], Use]) -> None:
         self.normal, self.numbers, self.declared = normal, numbers, declared
@@ -68,13 +69,13 @@ class Timer:
 
     @cached_property
     def _normal(self) -> Timer:
-        """It has the symbols that no threat changes."""
+        """The same event with no threat, which has the symbols that no threat changes."""
         return self.symbols.timer(self.event, self.symbols.normal)
 
     @cached_property
     def windows(self) -> list[tuple[sp.Expr, sp.Expr, Use]]:
         """For each threat on it: the start, the end and the vulnerability factor."""
-        found = vulnerabilities(self.setting.threat, str(self._number), self.event.name) if self.setting.threat else ()
+        found = vulnerabilities(self.setting, self._number, self.event)
         return [(*self.symbols.window(threat), factor) for threat, factor in found]
 
     @cached_property
@@ -100,13 +101,8 @@ class Timer:
         if self.variable or not self.event.duration:
             return self.variable.cdf if self.variable else self.symbols.exponential
         step = sp.Piecewise((0, self.length > _X), (1, True))
-        return Measure(
-            f"F_{self._number}",
-            f"1 once {self.event.name} has lasted for x",
-            step,
-            (_X,),
-            title="distribution functions",
-        )
+        meaning = f"1 once {self.event.name} has lasted for x"
+        return Measure(f"F_{self._number}", meaning, step, (_X,), title="distribution functions")
 
     @cached_property
     def pace(self) -> sp.Expr:
@@ -167,13 +163,12 @@ class Timer:
 
     @cached_property
     def repair_rate(self) -> sp.Expr:
-        repair, name, unit = self.event.repair, self.event.name, self.setting.axis.unit
-        if self is not self._normal or not repair:
-            return self._normal.repair_rate if repair else sp.S.Zero
-        if not repair.is_time:
-            return given(f"mu_{self._number}", f"repair rate of {name}", repair.value, unit**-1)
-        time = given(f"r_{self._number}", f"mean repair time of {name}", repair.value, unit)
-        return Measure(f"mu_{self._number}", f"repair rate of {name}", 1 / time, (), unit**-1, "repair rates")()
+        is_normal = self is self._normal
+        return (
+            repair_rate(self.event, f"_{self._number}", self.setting.axis.unit)
+            if is_normal
+            else self._normal.repair_rate
+        )
 
     @property
     def phases(self) -> list[sp.Expr] | None:
@@ -182,11 +177,8 @@ class Timer:
             return None if self.event.rate is None else [self.speed]
         if self.variable.law.record is Exponential:
             return [self.speed * self.variable.parameters[0]]
-        if (
-            self.variable.law.record is Gamma
-            and (shape := sp.S(self.variable.law.parameters[0])).is_Integer
-            and shape < 100
-        ):
+        law = self.variable.law
+        if law.record is Gamma and (shape := sp.S(law.parameters[0])).is_Integer and shape < 100:
             return [self.speed / self.variable.parameters[1]] * shape
         return None
 

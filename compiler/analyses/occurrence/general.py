@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache
 
@@ -13,9 +13,9 @@ from resilspec.compiler.analyses.occurrence.clocked import Symbols, Timer
 from resilspec.compiler.analyses.occurrence.timing import Setting, Timing
 from resilspec.compiler.analyses.occurrence.tree import Tree
 from resilspec.compiler.analyses.occurrence.tree_formula import ClosedForms
-from resilspec.compiler.analyses.occurrence.tree_importances import OUTPUTS, importance, ranking
+from resilspec.compiler.analyses.occurrence.tree_importances import OUTPUTS, Defining, Importances
 from resilspec.compiler.analyses.occurrence.tree_lines import Encoded, encoded
-from resilspec.compiler.derivation import Axis, Output, Variable
+from resilspec.compiler.derivation import Axis, Variable
 from resilspec.compiler.mathematics.clocks import (
     Alternating,
     AtLeast,
@@ -27,11 +27,20 @@ from resilspec.compiler.mathematics.clocks import (
 )
 from resilspec.compiler.mathematics.measure import Measure, Stage, Use, evaluated
 from resilspec.compiler.mathematics.operators import own_symbol
-from resilspec.compiler.mathematics.times import ChanceBy, ChanceWith, Wait
+from resilspec.compiler.mathematics.times import ChanceWith, Wait
 from resilspec.compiler.nodes import Quotient, call, field
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.events import TIME, Chain, Event, Gate, Subject
-from resilspec.compiler.resolve.gates import inputs, is_parallel, is_sequential, members, negations
+from resilspec.compiler.resolve.gates import (
+    chains_in,
+    events_of,
+    inputs,
+    is_chain,
+    is_parallel,
+    is_sequential,
+    members,
+    negations,
+)
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime import waits
 from resilspec.runtime.errors import InputError
@@ -43,10 +52,6 @@ _NESTED = (
 )
 _CHANGED = "The event's part of the tree is solved again. The top's probability is linear in that part's outcomes."
 _NOTICEABLE = sp.Rational(1, 10**6)
-
-
-def events_of(subject: Subject) -> list[Event]:
-    return [part for part in members(subject) if isinstance(part, Event)]
 
 
 def with_leaves(top: Subject, leaf: Callable[[Subject], Event | None]) -> Subject:
@@ -85,11 +90,7 @@ def _split(top: Subject) -> tuple[Subject, set[Subject]]:
         b for b in branches if isinstance(b, Gate) and any(event.repair for event in events_of(b))
     }
     for branch, part in ((b, part) for b in branches if b in repaired for part in members(b)):
-        if (
-            is_parallel(part)
-            or is_sequential(part)
-            or (isinstance(part, Event) and not replace(part, repair=None).is_plain)
-        ):
+        if is_chain(part) or (isinstance(part, Event) and not replace(part, repair=None).is_plain):
             raise InputError(
                 part.name.at,
                 f"the first outage of '{branch.name}' counts repairs, which takes events with constant rates or "
@@ -117,7 +118,6 @@ class GeneralTree(Tree):
         self._numbers |= {event: n for n, event in enumerate(dict.fromkeys([*known, *self._numbers]), 1)}
         self._first, self._repaired = _split(top) if is_first else (top, set())
         self._cycling = {event for gate in self._repaired for event in events_of(gate)}
-        self._ranks: dict[Timing, dict[str, dict[str, Use]]] = {}
         self.variables.append(Variable(own_symbol("s"), "time at which a wait starts", axis.unit))
         first = "Events are independent. Each happens when its clock has advanced by a draw of its own."
         self.assumptions = (first, *self.assumptions[1 + (not isinstance(top, Gate)) :])
@@ -209,8 +209,7 @@ class GeneralTree(Tree):
         if setting.is_plain(self._numbers):
             return super().timing(setting)
         t, start, solution = self._axis.symbol, self._axis.start, self.solution(self._first, setting)
-        meaning = "probability that it has happened by t" if self.is_monotone else "probability that it holds at t"
-        probability = setting.measure("P", meaning, lambda: ChanceBy(self._time(self._first, setting), t), t)
+        probability = self._probability(self._first, setting)
         timing = Timing(setting, probability, sp.S.One)
         timing.density.defined_as = SlopeAfter(probability(self._u), (self._u, t, t))
         timing.mode.defined_as = Steepest(probability(), (t, 0, sp.oo))
@@ -242,7 +241,8 @@ class GeneralTree(Tree):
             timing.recovery_rate,
         ):
             measure.tolerance, measure.is_exact = TOLERANCE, True
-        self._ranks[timing] = self._ranked(timing, solution) if isinstance(self._top, Gate) else {}
+        if isinstance(self._top, Gate):
+            self._rank(self._ranked(timing, solution))
         return timing
 
     def _slope(self, probability: Measure) -> sp.Expr | None:
@@ -272,39 +272,32 @@ class GeneralTree(Tree):
         if phases := self._phases(setting):
             weight, delay, rates = phases
             return stages.probability(weight, rates, is_parallel(self._top), delay, TIME, value)
-        if self._repaired or any(is_parallel(part) or is_sequential(part) for part in members(self._top)):
+        if self._repaired or chains_in(self._top):
             return None
         static = with_leaves(
             self._top, lambda e: Event(e.name, None, self.timer(e, setting).law(TIME)) if isinstance(e, Event) else None
         )
         return ClosedForms(encoded(static, None), TIME, value).probability
 
-    def _ranked(self, timing: Timing, solution: sp.Expr) -> dict[str, dict[str, Use]]:
-        """Returns each importance, by event."""
+    def _ranked(self, timing: Timing, solution: sp.Expr) -> Importances:
         setting, t, chance = timing.setting, self._axis.symbol, timing.probability()
         tree, _, leaves = self._encoded(self._first, setting)
-        tied, found = {event.name for event in tree.tied}, {name: dict[Event, Use]() for name in OUTPUTS}
-        tables = {name: call(waits.measured, solution, name, t) for name in OUTPUTS}
-        self.charts.append(ranking(setting, [str(e.name) for own in leaves for e in own], list(tables.values())))
+        tied = {event.name for event in tree.tied}
         owners = {step: part.name for part in members(self._first) if is_sequential(part) for step in inputs(part)}
-        for row, (event, leaf) in enumerate((event, own) for own in leaves for event in own):
+        alone = {e for e, *rest in leaves if not rest and e not in self._cycling and owners.get(e, e.name) not in tied}
+
+        def derived(event: Event, measure: Defining) -> list[tuple[Measure, str]]:
             top, own = self._time(self._first, setting), self._time(event, setting)
             at_once, never = (ChanceWith(top, t, own, has_happened) for has_happened in (True, False))
             over = self.timer(event, setting).law(t)
-            is_alone = len(leaf) == 1 and event not in self._cycling and owners.get(event, event.name) not in tied
-            forms = (
-                (at_once - never, never / 1000) if is_alone else (Quotient(chance - never, over), chance / over),
-                (1 - Quotient(never, chance), sp.S.One),
-                (Quotient(at_once, chance), sp.S.One),
-            )
-            for letter, (name, title), (form, scale) in zip(("B", "FV", "RAW"), OUTPUTS.items(), forms, strict=True):
-                measure = setting.measure(f"{letter}_{self._numbers[event]}", f"{title} of {event.name}", form, t)
-                measure.title, measure.scale, measure.tolerance = title, scale, TOLERANCE
-                found[name][event] = measure.computed(_CHANGED, field(tables[name], row))()
-        return {name: {str(event.name): uses[event] for event in self._numbers} for name, uses in found.items()}
+            found = [
+                measure("B", lambda: at_once - never if event in alone else Quotient(chance - never, over)),
+                measure("FV", lambda: 1 - Quotient(never, chance)),
+                measure("RAW", lambda: Quotient(at_once, chance)),
+            ]
+            for each, scale in zip(found, (never / 1000 if event in alone else chance / over, 1, 1), strict=True):
+                each.scale, each.tolerance = sp.S(scale), TOLERANCE
+            return [(each, _CHANGED) for each in found]
 
-    def outputs(self, prefix: str, timing: Timing) -> Iterator[Output]:
-        if timing not in self._ranks:
-            yield from super().outputs(prefix, timing)
-        for name, uses in self._ranks.get(timing, {}).items():
-            yield importance(prefix, name, uses, timing.setting)
+        tables = [call(waits.measured, solution, name, t) for name in OUTPUTS]
+        return Importances(timing, self._numbers, [event for leaf in leaves for event in leaf], tables, derived)

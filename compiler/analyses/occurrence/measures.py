@@ -16,8 +16,8 @@ from resilspec.compiler.mathematics.measure import Measure
 from resilspec.compiler.nodes import body, call
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import ONE
-from resilspec.compiler.resolve.events import Event, Gate, Subject, Threat, threats
-from resilspec.compiler.resolve.gates import members, static_top
+from resilspec.compiler.resolve.events import Gate, Subject, Threat, threats
+from resilspec.compiler.resolve.gates import events_of, static_top
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime import charts
 from resilspec.runtime.program import Answer
@@ -56,15 +56,13 @@ def derive(scope: Scope, name: Text, entry: Occurrence) -> Derivation:
     charted = charted if isinstance(subject, ChainOfEvents) else charted[:2]  # A tree's top is seldom a recovery.
     drawn = (*subject.charts, *charted)
     found = Derivation(f"Occurrence of {declared.name}", tuple(outputs), subject.assumptions, tuple(variables), drawn)
-    events = [part for part in members(declared) if isinstance(part, Event)]
-    return (
-        found if all(setting.is_plain(events) for setting in settings.values()) else replace(found, points=FEW_POINTS)
-    )
+    is_plain = all(setting.is_plain(events_of(declared)) for setting in settings.values())
+    return found if is_plain else replace(found, points=FEW_POINTS)
 
 
 def solvers(scope: Scope, declared: Subject, settings: dict[str, Setting]) -> dict[str, ChainOfEvents | Tree]:
     """Returns what solves it in each setting. Trees are loaded late, to keep plain chains quick."""
-    axis, events = settings[""].axis, [part for part in members(declared) if isinstance(part, Event)]
+    axis, events = settings[""].axis, events_of(declared)
     plain = [prefix for prefix, setting in settings.items() if setting.is_plain(events)]
     chain = ChainOfEvents(scope, declared, axis) if plain and not isinstance(declared, Gate) else None
     other: Tree | None = None

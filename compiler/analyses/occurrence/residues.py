@@ -1,17 +1,27 @@
 """The closed form of a chain, by inverting its Laplace transform, 1 / prod(p + s_i)."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import comb
 
 import sympy as sp
 from sympy.polys.ring_series import rs_mul, rs_pow, rs_series_inversion
 
+Valuation = Callable[[sp.Expr], sp.Expr | None]
+"""Gives a value at the spec's parameters, or None."""
+
 _MOST_TERMS = 3000
 
 
+def merged(nodes: Sequence[sp.Expr], value: Valuation) -> tuple[list[sp.Expr], sp.Basic]:
+    """Returns the nodes with the last in place of each of those with one value, and the condition that they have."""
+    keys = [node if (number := value(node)) is None else number for node in nodes]
+    found = list(map(dict(zip(keys, nodes, strict=True)).__getitem__, keys))
+    return found, sp.And(*map(sp.Eq, nodes, found))
+
+
 def inverse(nodes: Sequence[sp.Expr], t: sp.Expr) -> sp.Expr:
-    """The sum of the residues of exp(p t) / prod(p + node). Equal nodes make one pole of higher order."""
+    """Returns the sum of the residues of exp(p t) / prod(p + node). Equal nodes make one pole of higher order."""
     poles = Counter(nodes)
     return sp.Add(*(_residue(node, poles, t) for node in poles))
 

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 import sympy as sp
 
 from resilspec.compiler.analyses.occurrence import residues
-
-Valuation = Callable[[sp.Expr], sp.Expr | None]
-"""Gives a value at the spec's parameters, or None."""
+from resilspec.compiler.analyses.occurrence.residues import Valuation
 
 _MOST_PHASES, _MOST_WITH_STEPS, _MOST_STAGES = 40, 6, 5
 
@@ -34,14 +32,9 @@ def probability(
         ]
         if any(rate.has(t) for rate in now):
             return None
-        exits, first = (
-            [sp.Add(*now[i : None if is_parallel else i + 1]) for i in range(len(now) + 1)],
-            dict[sp.Expr, sp.Expr](),
-        )
-        merged = [first.setdefault(rate if (number := value(rate)) is None else number, rate) for rate in exits[::-1]][
-            ::-1
-        ]
-        holds += [sp.Eq(a, b) for a, b in zip(exits, merged, strict=True)]
+        exits = [sp.Add(*now[i : None if is_parallel else i + 1]) for i in range(len(now) + 1)]
+        merged, coincide = residues.merged(exits, value)
+        holds.append(coincide)
         span = sp.Dummy()
         length = sp.Piecewise((0, t < start), (t - start, t < end), (end - start, True))
         chances = [

@@ -14,13 +14,15 @@ from resilspec.compiler.mathematics.measure import Measure, Use, given
 from resilspec.compiler.mathematics.operators import Label, Last, own_symbol
 from resilspec.compiler.nodes import Quotient, call
 from resilspec.compiler.read.units import ONE, Unit, unit_named
-from resilspec.compiler.resolve.events import Event, Threat
+from resilspec.compiler.resolve.events import Event, Subject, Threat
+from resilspec.compiler.resolve.gates import inputs
+from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime import special
 
 STUDY = "the drinking-water flood study"
 GRADES = ("very likely", "likely", "unlikely", "most unlikely", "impossible")
 FEW_POINTS = 5
-"""To audit at, where each takes a numerical solution."""
+"""The number of points at which the audit checks an analysis that is solved numerically at each."""
 _BOUNDS_PER_HOUR = tuple(sp.Rational(1, 10**power) for power in (1, 2, 4, 6))
 _SEARCH_TOLERANCE = 1e-10
 
@@ -53,10 +55,8 @@ class Setting:
         remark: str = "",
         source: str = "",
     ) -> Measure:
-        if not self.threat:
-            return Measure(name, meaning, definition, arguments, unit, remark=remark, source=source)
-        starred, stressed = f"{name}^*", meaning + self.under
-        return Measure(starred, stressed, definition, arguments, unit, title=meaning, remark=remark, source=source)
+        star, title = ("^*", meaning) if self.threat else ("", "")
+        return Measure(name + star, meaning + self.under, definition, arguments, unit, title, remark, source)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +97,8 @@ class Timing:
 
     @cached_property
     def mean(self) -> Measure:
-        area, remark = (
-            Area(1 - self.probability(), (self.t, 0, sp.oo), self.typical_time),
-            "It has no value if it may never happen.",
-        )
+        area = Area(1 - self.probability(), (self.t, 0, sp.oo), self.typical_time)
+        remark = "It has no value if it may never happen."
         return self.setting.measure("m", "mean time at which it happens", area, unit=self.time, remark=remark)
 
     @cached_property
@@ -149,18 +147,25 @@ class Timing:
         )
 
 
-def vulnerabilities(threat: Threat, name: str, event_name: str) -> Iterator[tuple[Threat, Use]]:
+def vulnerabilities(setting: Setting, number: int, event: Event) -> Iterator[tuple[Threat, Use]]:
     """Yields each single threat that acts on an event, with the symbol of its factor."""
-    for one, factor in threat.on(event_name):
-        index, which = (f",{threat.members.index(one) + 1}", f" to {one.name}") if threat.members else ("", "")
-        yield one, given(f"v_{name}{index}", f"vulnerability factor of {event_name}{which}", factor)
+    if threat := setting.threat:
+        for one, factor in threat.on(event.name):
+            index, which = (f",{threat.members.index(one) + 1}", f" to {one.name}") if threat.members else ("", "")
+            yield one, given(f"v_{number}{index}", f"vulnerability factor of {event.name}{which}", factor)
 
 
-def stressed_rate(setting: Setting, name: str, event_name: str, rate: Use, factor: sp.Expr | None) -> Use:
-    """Returns an event's rate in the setting. `name` is the subscript of its symbols."""
-    if setting.threat is None or factor is None:
+def stressed_rate(setting: Setting, number: int, event: Event, rate: Use) -> Use:
+    """Returns an event's rate in the setting."""
+    if not (factors := [1 + v for _, v in vulnerabilities(setting, number, event)]):
         return rate
-    factors = (1 + v for _, v in vulnerabilities(setting.threat, name, event_name))
-    stressed = setting.measure(f"lambda_{name}", f"rate of {event_name}", rate * sp.Mul(*factors))
+    stressed = setting.measure(f"lambda_{number}", f"rate of {event.name}", rate * sp.Mul(*factors))
     stressed.title, stressed.unit, stressed.source = "rates under the threat", rate.measure.unit, f"{STUDY}, eq. 2"
     return stressed()
+
+
+def warn_of_order(scope: Scope, chain: Subject) -> None:
+    """Warns if a parallel chain has an event with a probability after one that takes time."""
+    timed = [step.probability is None for step in inputs(chain) if isinstance(step, Event)]
+    cause = f"'{chain.name}' cannot happen: an event with a probability happens at time 0, before any other"
+    scope.expect(timed == sorted(timed), chain.name.at, cause)

@@ -4,23 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cache
-from itertools import pairwise
 
 import sympy as sp
 
-from resilspec.compiler.analyses.occurrence.timing import Setting, Timing, stressed_rate
+from resilspec.compiler.analyses.occurrence.timing import Setting, Timing, stressed_rate, warn_of_order
 from resilspec.compiler.analyses.occurrence.tree_drawing import drawing
-from resilspec.compiler.analyses.occurrence.tree_events import Declared
+from resilspec.compiler.analyses.occurrence.tree_events import Declared, require_probability
 from resilspec.compiler.analyses.occurrence.tree_formula import ClosedForms
-from resilspec.compiler.analyses.occurrence.tree_importances import Importances
-from resilspec.compiler.analyses.occurrence.tree_lines import encoded, out_of_range
+from resilspec.compiler.analyses.occurrence.tree_importances import Defining, Importances, at_constant_rates
+from resilspec.compiler.analyses.occurrence.tree_lines import encoded
 from resilspec.compiler.derivation import Axis, Output, Variable
 from resilspec.compiler.mathematics.measure import Measure, Use
 from resilspec.compiler.mathematics.operators import own_symbol
 from resilspec.compiler.mathematics.times import ChanceBy, InOrder, Negated, Ranked, Total, Wait
 from resilspec.compiler.resolve.common_causes import Share
 from resilspec.compiler.resolve.events import TIME, Event, Gate, Subject
-from resilspec.compiler.resolve.gates import check_sharing, inputs, is_parallel, is_sequential, members, negations
+from resilspec.compiler.resolve.gates import (
+    chains_in,
+    check_sharing,
+    inputs,
+    is_parallel,
+    is_sequential,
+    members,
+    negations,
+)
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime import gates
 
@@ -43,10 +50,7 @@ class Tree:
         self._scope, self._top, self._axis, self._u = scope, top, axis, own_symbol("u")
         everything = members(top)
         for chain in filter(is_parallel, everything):
-            timed = [step.probability is None for step in inputs(chain) if isinstance(step, Event)]
-            if any(first and not second for first, second in pairwise(timed)):
-                cause = f"'{chain.name}' cannot happen: an event with a probability happens at time 0, before any other"
-                scope.expect(False, chain.name.at, cause)
+            warn_of_order(scope, chain)
         self._given = Declared(everything, axis.unit)
         self._numbers, self._time = self._given.numbers, cache(self._defined_time)
         self._is_affected = cache(self._has_vulnerable_event)
@@ -57,7 +61,7 @@ class Tree:
             "Events are independent. Each has a constant rate, or else has happened at time 0 or never does.",
             "An event that is named twice is one event, so branches that share it are not independent.",
         )
-        if any(is_parallel(subject) or is_sequential(subject) for subject in everything):
+        if chains_in(top):
             self.assumptions += (
                 "Clocks start at time 0, but in a sequential chain each starts when the one before has rung.",
                 "Steps of a parallel chain that happen at the same instant count as in order.",
@@ -68,9 +72,7 @@ class Tree:
             )
         self._varying = [event for event in self._numbers if event.has_varying_probability]
         for event in self._varying:
-            assert event.probability is not None
-            last = event.probability.xreplace({TIME: axis.values[-1]})
-            scope.require(sp.And(last >= 0, last <= 1), event.name.at, out_of_range(event), last)
+            require_probability(scope, event, axis.values[-1])
         self.is_monotone = not negations(top) and not self._varying
         self.omitted = () if self.is_monotone else _OF_ONE_TIME + ("eventual_probability",) * bool(self._varying)
         """The outputs that have no meaning for it."""
@@ -82,7 +84,7 @@ class Tree:
         return subject in factors or any(self._is_affected(part, setting) for part in inputs(subject))
 
     def _defined_time(self, subject: Subject, setting: Setting) -> Use:
-        """An event's wait, or the time at which a gate or a chain happens."""
+        """Returns an event's wait, or the time at which a gate or a chain happens."""
         if setting.threat and not self._is_affected(subject, setting):
             return self._time(subject, Setting(self._axis))
         star, unit = "*" if setting.threat else "", self._axis.unit
@@ -103,8 +105,7 @@ class Tree:
     def _wait(self, event: Event, setting: Setting) -> sp.Expr:
         if event.rate is None:
             return Wait(self._given(event).xreplace({TIME: self._u}), self._u)
-        factor = setting.threat.factors[event] if setting.threat else None
-        rate = stressed_rate(setting, str(self._numbers[event]), event.name, self._given(event), factor)
+        rate = stressed_rate(setting, self._numbers[event], event, self._given(event))
         return Wait(1 - sp.exp(-rate * self._u), self._u)
 
     def _combined(self, subject: Subject, setting: Setting) -> sp.Expr:
@@ -115,10 +116,14 @@ class Tree:
             return Ranked(subject.needed, *times) if times else Wait(1 - subject.needed, self._u)
         return times[0] if len(times) == 1 else Total(*times) if is_sequential(subject) else InOrder(*times)
 
+    def _probability(self, top: Subject, setting: Setting) -> Measure:
+        meaning = "probability that it has happened by t" if self.is_monotone else "probability that it holds at t"
+        t = self._axis.symbol
+        return setting.measure("P", meaning, lambda: ChanceBy(self._time(top, setting), t), t)
+
     def timing(self, setting: Setting) -> Timing:
         t, tree = self._axis.symbol, encoded(self._top, setting.threat)
-        meaning = "probability that it has happened by t" if self.is_monotone else "probability that it holds at t"
-        probability = setting.measure("P", meaning, lambda: ChanceBy(self._time(self._top, setting), t), t)
+        probability = self._probability(self._top, setting)
         rates = [tree.values[clock] for clock in tree.plan.clocks]
         timing = Timing(setting, probability, len(rates) / sp.Add(*rates) if any(rates) else sp.S.One)
         for measure in (probability, timing.density, timing.eventual):
@@ -136,11 +141,13 @@ class Tree:
         timing.density.then("Closed form", reason, lambda _: forms.density, is_slow=True)
         reason = "Every exponential decays. This holds while the same rates are 0 as at the spec's values."
         timing.eventual.then("Closed form", reason, lambda _: forms.eventual, is_slow=True)
-        top = self._time(self._top, setting)
-        found = Importances(timing, forms, self._numbers, top, lambda e: self._time(e, setting), self.is_monotone)
-        self._importances[timing] = found
-        self.charts.append(found.ranking())
 
+        def derived(event: Event, measure: Defining) -> list[tuple[Measure, str]]:
+            top, wait = self._time(self._top, setting), self._time(event, setting)
+            return at_constant_rates(timing, forms, top, wait, event, self.is_monotone, measure)
+
+        tables = [tree.call(kernel, t) for kernel in (gates.importance, gates.fussell_vesely, gates.achievement_worth)]
+        self._rank(Importances(timing, self._numbers, [event for _, event in tree.events], tables, derived))
         probability.computed(_POSITIVE, tree.call(gates.probability, t))
         timing.density.computed(_BY_MOVE, tree.call(gates.density, t) if rates or self._varying else sp.S.Zero)
         if not self._varying:
@@ -152,5 +159,11 @@ class Tree:
             timing.mean.computed("The trapezoid rule, in the logarithm of time.", tree.call(gates.mean))
         return timing
 
+    def _rank(self, importances: Importances) -> None:
+        self._importances[importances.timing] = importances
+        self.charts.append(importances.ranking())
+
     def outputs(self, prefix: str, timing: Timing) -> Iterator[Output]:
-        return self._importances[timing].outputs(prefix)
+        """Yields what a tree has and a chain lacks: its events' importances."""
+        if timing in self._importances:
+            yield from self._importances[timing].outputs(prefix)

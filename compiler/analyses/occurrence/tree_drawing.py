@@ -12,7 +12,7 @@ _MOST_BOXES = 60
 
 
 def drawing(top: Gate, axis: Axis) -> sp.Expr:
-    """Breadth first. A gate whose inputs no longer fit is drawn closed."""
+    """Returns the call that draws it, breadth first. A gate whose inputs no longer fit is drawn closed."""
     shown: dict[Subject, int] = {top: 0}
     queue: list[Subject] = [top]
     boxes, figures = [], []
@@ -46,12 +46,5 @@ def _rule(subject: Chain | Gate) -> str:
         return "in order"
     if subject.is_negated or not subject.inputs:
         return "not" if subject.is_negated else "never" if subject.needed else "always"
-    if not subject.needed.is_number:
-        return f"at least {subject.count}"
-    return (
-        "any"
-        if subject.needed == 1
-        else "all"
-        if subject.needed == len(subject.inputs)
-        else f"at least {subject.needed}"
-    )
+    named = {len(subject.inputs): "all", 1: "any"}
+    return named.get(subject.needed, f"at least {subject.needed if subject.needed.is_number else subject.count}")

@@ -11,8 +11,10 @@ from typing import TypeVar
 
 import sympy as sp
 
-from resilspec.compiler.analyses.occurrence.tree_lines import Encoded, derivative
+from resilspec.compiler.analyses.occurrence.residues import Valuation
+from resilspec.compiler.analyses.occurrence.tree_lines import Encoded
 from resilspec.compiler.budget import NoClosedForm, attempt
+from resilspec.compiler.mathematics.rules import derivative
 from resilspec.compiler.nodes import written_size
 from resilspec.compiler.resolve.events import Event
 from resilspec.runtime.gates.laws import Law, Solved, at_time_zero
@@ -24,7 +26,6 @@ from resilspec.runtime.gates.tables import table
 T = TypeVar("T")
 _Terms = dict[tuple[sp.Expr, int], sp.Expr]
 """A sum of terms c t^k exp(-a t), as c by a and k."""
-_Valuation = Callable[[sp.Expr], sp.Expr | None]
 
 _MOST_TIDIED = 12
 """States. For more, factoring takes longer than it is worth."""
@@ -39,8 +40,7 @@ class ClosedForms:
 
     tree: Encoded
     t: sp.Symbol
-    value_of: _Valuation
-    """At the spec's parameters, or None."""
+    value_of: Valuation
 
     def _bounded(self, work: Callable[[], T]) -> T | None:
         plan = self.tree.plan
@@ -48,7 +48,7 @@ class ClosedForms:
         return attempt(work) if states <= _MOST_STATES and plan.fits(_MOST_ROWS) else None
 
     def _cases(self, form: Callable[[_Solver], Sequence[sp.Expr]]) -> list[sp.Expr]:
-        """For distinct exit rates; with a case of its own for those that coincide at the spec's values."""
+        """Returns the forms for distinct exit rates, with a case for those that coincide at the spec's values."""
         special = _Solver(self.tree, self.tree.values, self.t, self.value_of)
         forms = list(map(_short, form(special)))
         if not special.coinciding:
@@ -67,7 +67,7 @@ class ClosedForms:
 
     @cached_property
     def eventual(self) -> sp.Expr | None:
-        """While the same rates are 0 as at the spec's values."""
+        """The limit, while the same rates are 0 as at the spec's values."""
         rates = {clock: self.tree.values[clock] for clock in self.tree.plan.clocks}
         stopped = {clock for clock, rate in rates.items() if self.value_of(rate) == 0}
         values = [sp.S.Zero if position in stopped else value for position, value in enumerate(self.tree.values)]
@@ -90,7 +90,7 @@ def _short(expression: sp.Expr | int) -> sp.Expr:
 
 
 def _tidy(coefficient: sp.Expr) -> sp.Expr:
-    """A sum of fractions as one, which keeps those of later states from nesting."""
+    """Returns a sum of fractions as one, which keeps those of later states from nesting."""
     is_sum = coefficient.is_Add and not coefficient.has(sp.Piecewise)
     return min(coefficient, sp.factor(coefficient), key=written_size) if is_sum else coefficient
 
@@ -102,9 +102,9 @@ def _add(total: _Terms, terms: _Terms, factor: sp.Expr = sp.S.One) -> None:
 
 
 class _Solver:
-    """Without `t`, it gives limits."""
+    """The tree solved in symbols. Without `t`, it gives the limits for an endless time."""
 
-    def __init__(self, tree: Encoded, values: Sequence[sp.Expr], t: sp.Symbol | None, value_of: _Valuation) -> None:
+    def __init__(self, tree: Encoded, values: Sequence[sp.Expr], t: sp.Symbol | None, value_of: Valuation) -> None:
         self.plan, self.values, self.t, self.value_of = tree.plan, values, t, value_of
         self.coinciding: dict[sp.Expr, None] = {}
         self._tree = Solved(self.plan, lambda part: Law(now := table(self._law(part), None), now))
@@ -141,7 +141,7 @@ class _Solver:
         return list(map(self._written, outcomes))
 
     def _solved(self, initial: sp.Expr, inflow: _Terms, leaving: sp.Expr) -> _Terms:
-        """The probability of a state, which gains its inflow and is left at a constant rate. By parts."""
+        """Returns the probability of a state, which gains its inflow and is left at a constant rate. By parts."""
         mass: _Terms = {}
         if self.t is None:  # Only the amount that flows in matters, so it may as well be there from the start.
             initial, inflow = initial + sp.Add(*(c / rate for (rate, _), c in inflow.items())), {}

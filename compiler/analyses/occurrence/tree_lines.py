@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import sympy as sp
 
+from resilspec.compiler.analyses.occurrence.tree_events import out_of_range
+from resilspec.compiler.mathematics.rules import derivative
 from resilspec.compiler.nodes import call, is_computable, node
 from resilspec.compiler.resolve.events import TIME, Event, Gate, Subject, Threat, rate_of
 from resilspec.compiler.resolve.gates import inputs, is_parallel, is_sequential, members
@@ -54,32 +56,6 @@ class Encoded:
         """The events that are part of a Markov chain."""
         leaves = {leaf for part in self.plan.clusters for leaf in part.leaves}
         return {event for leaf, event in self.events if event and leaf in leaves}
-
-
-def out_of_range(event: Event) -> str:
-    return f"the probability of '{event.name}' must be from 0 to 1 at every time, but is {{}}"
-
-
-def derivative(whole: sp.Expr, t: sp.Symbol) -> sp.Expr:
-    """SymPy's own would go over each shared part as often as it is used, and divide a power by its base."""
-
-    @cache
-    def slope(form: sp.Expr) -> sp.Expr:
-        if form.is_Add:
-            return sp.Add(*map(slope, form.args))
-        if form.is_Mul:
-            return sp.Add(*(sp.Mul(slope(f), *form.args[:i], *form.args[i + 1 :]) for i, f in enumerate(form.args)))
-        if form.is_Pow and not form.exp.has(t):
-            return form.exp * form.base ** (form.exp - 1) * slope(form.base)
-        if isinstance(form, sp.exp):
-            return form * slope(form.exp)
-        if isinstance(form, sp.Min | sp.Max | sp.Abs) and form.has(t):
-            form = form.rewrite(sp.Piecewise)
-        if isinstance(form, sp.Piecewise) and form.has(t):
-            return sp.Piecewise(*((slope(value), holds) for value, holds in form.args))
-        return form.diff(t)
-
-    return slope(whole)
 
 
 def encoded(top: Subject, threat: Threat | None) -> Encoded:
@@ -134,16 +110,16 @@ def encoded(top: Subject, threat: Threat | None) -> Encoded:
             position[subject] = parts[0] if len(parts) == 1 else added(vote(len(parts), parts))
     lines = tuple(map(str, nodes))
     try:
-        check_size(len(events))
+        check_size(top, len(events))
         return Encoded(lines, tuple(number for _, number in values), planned(lines), events)
     except TooLarge as error:
-        raise too_large(top, error) from None
+        raise _too_large(top, str(error)) from None
 
 
-def check_size(events: int) -> None:
+def check_size(top: Subject, events: int) -> None:
     if events > MOST_EVENTS:
-        raise TooLarge(f"it has {events:,} events, and the limit is {MOST_EVENTS:,}")
+        raise _too_large(top, f"it has {events:,} events, and the limit is {MOST_EVENTS:,}")
 
 
-def too_large(top: Subject, error: TooLarge) -> InputError:
-    return InputError(top.name.at, f"'{top.name}' is too large to solve exactly: {error}")
+def _too_large(top: Subject, cause: str) -> InputError:
+    return InputError(top.name.at, f"'{top.name}' is too large to solve exactly: {cause}")

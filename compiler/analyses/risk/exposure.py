@@ -12,7 +12,7 @@ from resilspec.compiler.analyses.outcomes import any_of
 from resilspec.compiler.analyses.risk.tables import Tabled
 from resilspec.compiler.mathematics.families.functions import Cdf, Exceedance
 from resilspec.compiler.mathematics.measure import Measure, Use, evaluated, given
-from resilspec.compiler.mathematics.operators import least, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import own_symbol, substituted
 from resilspec.compiler.nodes import body, call, field
 from resilspec.compiler.read.units import ONE, Unit
 from resilspec.compiler.resolve.hazards import YEAR, Hazard, Table
@@ -86,7 +86,9 @@ class Exposure:
         annual = [count for source, count in pairs if source.hazard.is_annual]
         poisson = sp.Add(*(count for source, count in pairs if not source.hazard.is_annual))
         chance = self.averages.measure(name, meaning, 1 - sp.Mul(*(1 - count for count in annual)) * sp.exp(-poisson))
-        chance.remark = "A yearly hazard has one chance. The number of those that come as a Poisson process is Poisson."
+        chance.remark = (
+            "A yearly hazard strikes once at most. The count from any other hazard has a Poisson distribution."
+        )
         return chance.stable("A small chance keeps its digits.", lambda _: any_of([1 - sp.exp(-poisson), *annual]))
 
     def enforce(self, rules: Iterable[Rule], horizon: Horizon) -> None:
@@ -110,8 +112,3 @@ class Exposure:
         """Returns the runtime's sum of each term over the horizon."""
         each = body(f"{name}_in_a_year", [horizon.year], substituted(sp.Tuple(*terms), horizon.start))
         return [field(call(means.summed, each, horizon.count), i) for i in range(len(terms))]
-
-
-def at_most_one(chance: sp.Expr) -> sp.Expr:
-    """Returns a chance that rounding cannot have taken past 1."""
-    return least(chance, 1)

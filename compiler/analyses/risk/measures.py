@@ -12,19 +12,19 @@ from resilspec.compiler.analyses.averages import MOST_VARIABLES, NOISE, TOLERANC
 from resilspec.compiler.analyses.risk.answers import answered
 from resilspec.compiler.analyses.risk.charts import risk_charts
 from resilspec.compiler.analyses.risk.edges import Edges
-from resilspec.compiler.analyses.risk.exposure import LEVEL, Exposure, Horizon, at_most_one
+from resilspec.compiler.analyses.risk.exposure import LEVEL, Exposure, Horizon
 from resilspec.compiler.analyses.risk.keys import Risk
 from resilspec.compiler.analyses.risk.networks import Networks
 from resilspec.compiler.analyses.risk.strike import NEVER, Strike
 from resilspec.compiler.derivation import Axis, Derivation, Output, Variable
 from resilspec.compiler.mathematics.measure import ErrorKind, Measure, Use, error_of, evaluated, given
-from resilspec.compiler.mathematics.operators import Indicator, Sum, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import Indicator, Sum, least, own_symbol, substituted
 from resilspec.compiler.nodes import Annuity, Quotient, symbol
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import ONE, Unit
 from resilspec.compiler.resolve.distributions import Distribution
 from resilspec.compiler.resolve.events import SECTIONS, TIME, Event, Subject, repeated
-from resilspec.compiler.resolve.gates import members
+from resilspec.compiler.resolve.gates import events_of
 from resilspec.compiler.resolve.hazards import YEAR, State
 from resilspec.compiler.resolve.resolver import Section
 from resilspec.compiler.resolve.scope import Scope
@@ -56,7 +56,7 @@ def derive(scope: Scope, name: Text, entry: Risk) -> Derivation:
     scope.settle()
 
     subject = failure if isinstance(failure, Subject) else None
-    events = [e for e in members(subject) if isinstance(e, Event)] if subject and not isinstance(subject, State) else []
+    events = events_of(subject) if subject and not isinstance(subject, State) else []
     events.sort(key=lambda event: (event.name.at.line, event.name.at.column))
     if len(events) <= MOST_RANKED:
         strike.numbers, averages.typical[NEVER] = {e: i for i, e in enumerate(events, 1)}, (sp.S.Zero, sp.S.One)
@@ -79,6 +79,7 @@ def derive(scope: Scope, name: Text, entry: Risk) -> Derivation:
         outputs += years.losses(written[0], loss.unit, rate, periods)
     if failure:
         outputs += years.failures(written[-1], strike.numbers)
+    listed = "".join(f", {number} {event.name}" for event, number in strike.numbers.items())
     variables = [
         *(
             Variable(s.intensity.symbol, f"intensity of {s.hazard.name}", s.hazard.quantity.unit)
@@ -88,7 +89,7 @@ def derive(scope: Scope, name: Text, entry: Risk) -> Derivation:
         *averages.symbols,
         *strike.variables,
         *([Variable(NOISE, "picks the links' random states")] if NOISE in averages.typical else []),
-        *([Variable(NEVER, "number of the event that is taken never to happen, or 0")] if strike.numbers else []),
+        *([Variable(NEVER, f"the event that is taken never to happen: 0 none{listed}")] if strike.numbers else []),
         *([Variable(periods.symbol, "the period asked for", YEAR), Variable(LEVEL, "a loss")] if periods else []),
     ]
     drawn = risk_charts(exposure, strike, years.shown, horizon, entry)
@@ -153,7 +154,7 @@ class _Years:
         """Whether a later year differs from the first."""
 
     def _as_usual(self, expression: sp.Expr) -> sp.Expr:
-        """In year 1, with every event allowed."""
+        """Returns it in year 1, with every event allowed."""
         return substituted(expression, dict.fromkeys([NEVER, *self.horizon.start], sp.S.Zero))
 
     def _varies(self, expression: sp.Expr) -> bool:
@@ -221,7 +222,7 @@ class _Years:
         in_strike = self.averages.given_scores(
             "f", "chance of failure in a strike, given its intensity", self.networks.averaged("f", Indicator(condition))
         )
-        counts = self.exposure.by_source("N", "number of failures", in_strike)
+        counts = self.exposure.by_source("N", "expected number of failures", in_strike)
         count = self.averages.measure("N", "expected number of failures in a year", sp.Add(*counts))()
         chance = self.exposure.chance_in_a_year("P", "probability of a failure in a year", counts)()
         self.shown["failure"], usual = self._as_usual(in_strike), self._as_usual(count)
@@ -233,22 +234,16 @@ class _Years:
             yield Output("horizon_failure_probability", self._over_horizon(substituted(chance, {NEVER: sp.S.Zero})))
         if numbers:
             without = substituted(count, dict.fromkeys(self.horizon.start, sp.S.Zero))
-            share = Measure(
-                "FV", "share of the failures that goes if event e never happens", 1 - Quotient(without, usual), (NEVER,)
-            )
-            share.title, share.source, share.tolerance, share.scale = (
-                "importance",
-                "Fussell (1975)",
-                TOLERANCE,
-                sp.S.One,
-            )
+            meaning = "share of the failures that goes if event e never happens"
+            share = Measure("FV", meaning, 1 - Quotient(without, usual), (NEVER,), title="importance")
+            share.source, share.tolerance, share.scale = "Fussell (1975)", TOLERANCE, sp.S.One
             yield Output("fussell_vesely", {str(event.name): share(number) for event, number in numbers.items()})
 
     def _over_horizon(self, annual: Use) -> Use:
         count, k = given("n", "years in the horizon", self.horizon.count), self.horizon.year
         survived = sp.Product(1 - substituted(annual, self.horizon.start), (k, 1, count))
         chance = Measure("P_n", "probability of a failure within the horizon", 1 - survived, tolerance=TOLERANCE)
-        logarithm = log1p(-at_most_one(annual))
+        logarithm = log1p(-least(annual, 1))  # Rounding may have taken it past 1.
         if not self._varies(annual):
             chance.then("Closed form", "Every year is alike.", lambda _: 1 - (1 - annual) ** count)
             chance.with_errors(*(count * error_of(annual, kind) for kind in _ERRORS))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
@@ -13,7 +13,7 @@ from resilspec.compiler.mathematics.measure import Measure, Stage, Use, evaluate
 from resilspec.compiler.mathematics.operators import Pointwise, own_symbol
 from resilspec.compiler.mathematics.times import Cancelling
 from resilspec.compiler.resolve.events import Chain, Event, Gate, Subject
-from resilspec.compiler.resolve.gates import inputs, is_parallel, is_sequential, members
+from resilspec.compiler.resolve.gates import Sharing, chains_in, events_of, inputs, is_chain, members
 from resilspec.compiler.resolve.hazards import State
 from resilspec.compiler.resolve.scope import Scope
 
@@ -21,29 +21,19 @@ _MOST_EXPANDED = 16
 _LENGTH = own_symbol("w")
 
 
-def _has_order(subjects: Sequence[Subject]) -> bool:
-    return any(is_parallel(subject) or is_sequential(subject) for subject in subjects)
-
-
-class Modules:
-    def __init__(self, tops: Sequence[Subject]) -> None:
-        self._users: dict[Subject, set[Subject | None]] = {top: {None} for top in tops}
-        for subject in dict.fromkeys(member for top in tops for member in members(top)):
-            for part in inputs(subject):
-                self._users.setdefault(part, set()).add(subject)
-
+class Modules(Sharing):
     def is_whole(self, subject: Subject) -> bool:
         """Returns whether it is taken as one event: if it can be, and is large, or is the least that holds an order."""
-        is_large = sum(isinstance(part, Event) for part in members(subject)) > _MOST_EXPANDED
-        return self._is_alone(subject) and (is_large or not self._can_be_expanded(subject))
+        is_large = len(events_of(subject)) > _MOST_EXPANDED
+        return self.is_alone(subject) and (is_large or not self._can_be_expanded(subject))
 
-    def _is_alone(self, subject: Subject) -> bool:
-        inside = members(subject)
-        return all(self._users[part].issubset(inside) and not isinstance(part, State) for part in inside[:-1])
+    def is_alone(self, subject: Subject) -> bool:
+        """A damage state is tied to its asset's other states."""
+        return super().is_alone(subject) and not any(isinstance(part, State) for part in members(subject)[:-1])
 
     def _can_be_expanded(self, subject: Subject) -> bool:
-        ordered = [part for part in inputs(subject) if _has_order(members(part))]
-        return not _has_order([subject]) and all(self._is_alone(p) or self._can_be_expanded(p) for p in ordered)
+        ordered = [part for part in inputs(subject) if chains_in(part)]
+        return not is_chain(subject) and all(self.is_alone(p) or self._can_be_expanded(p) for p in ordered)
 
     def chance(self, scope: Scope, top: Chain | Gate, value: Callable[[Event, bool], Event], length: sp.Expr) -> Use:
         """Returns the chance that it happens in that time. `value` gives an event's rate or probability in a strike."""
@@ -51,7 +41,7 @@ class Modules:
         from resilspec.compiler.analyses.occurrence.timing import Setting
         from resilspec.compiler.analyses.occurrence.tree import Tree
 
-        values, is_timed = dict[sp.Symbol, sp.Expr](), _has_order(members(top))
+        values, is_timed = dict[sp.Symbol, sp.Expr](), bool(chains_in(top))
 
         @cache
         def event(declared: Event) -> Event:
@@ -64,11 +54,9 @@ class Modules:
         def general(subject: Subject) -> Subject:
             if isinstance(subject, Chain):
                 return replace(subject, steps=tuple(map(event, subject.steps)))
-            return (
-                event(subject)
-                if isinstance(subject, Event)
-                else replace(subject, inputs=tuple(map(general, subject.inputs)))
-            )
+            if isinstance(subject, Event):
+                return event(subject)
+            return replace(subject, inputs=tuple(map(general, subject.inputs)))
 
         whole, axis = general(top), Axis(_LENGTH, (length,), top.name.at)
         subject = Tree(scope, whole, axis) if isinstance(whole, Gate) else ChainOfEvents(scope, whole, axis)

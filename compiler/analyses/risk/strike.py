@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 from itertools import accumulate, pairwise
 from operator import mul
@@ -25,6 +24,7 @@ from resilspec.compiler.nodes import written_size
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.distributions import Distribution
 from resilspec.compiler.resolve.events import TIME, Chain, Event, Gate, Subject
+from resilspec.compiler.resolve.gates import condition
 from resilspec.compiler.resolve.hazards import Fragility, Hazard, State
 from resilspec.compiler.resolve.networks import Network
 from resilspec.compiler.resolve.profiles import Profile
@@ -41,11 +41,11 @@ class Strike:
         self, scope: Scope, averages: Averages, hazards: Sequence[Hazard], within: Text | None, at: Place
     ) -> None:
         self._scope, self._averages, self._hazards, self._at = scope, averages, hazards, at
-        self._within = within and given("w", "length of a strike", scope.time(within), scope.time_unit(within.at))
+        self._within: Use | None = None
         if within:
-            scope.require(
-                scope.time(within) >= 0, within.at, "'within' cannot be negative, but is {}", scope.time(within)
-            )
+            length = scope.time(within)
+            scope.require(length >= 0, within.at, "'within' cannot be negative, but is {}", length)
+            self._within = given("w", "length of a strike", length, scope.time_unit(within.at))
         self.numbers: dict[Event, int] = {}
         """Of the events whose importance is wanted."""
         self.rules: list[Rule] = []
@@ -61,10 +61,8 @@ class Strike:
 
     def written(self, expressions: Sequence[sp.Basic], failure: Subject | None) -> list[sp.Basic]:
         """Returns the expressions, and then the failure's condition, in independent variables alone."""
-        named = {
-            s: meaning for s, meaning in self._scope.variables(*expressions).items() if isinstance(meaning, Subject)
-        }
-        networks = [meaning for meaning in self._scope.variables(*expressions).values() if isinstance(meaning, Network)]
+        named = {s: own for s, own in self._scope.variables(*expressions).items() if isinstance(own, Subject)}
+        networks = list(self._scope.variables_of(Network, *expressions).values())
         of_links = [cause for network in networks for cause in network.failures.values() if isinstance(cause, Subject)]
         self._modules = Modules([*named.values(), *of_links, *filter(None, [failure])])
         for symbol, subject in named.items():
@@ -158,11 +156,7 @@ class Strike:
             raise InputError(
                 subject.name.at, f"{cause} they cannot be damage states, or be used outside one gate that holds it"
             )
-        parts = [self._holds(part) for part in subject.inputs]
-        if subject.is_negated:
-            return ~parts[0]
-        found = sp.Ge(sp.Add(*map(Indicator, parts)), subject.needed)
-        found = sp.Or(*parts) if subject.needed == 1 else sp.And(*parts) if subject.needed == len(parts) else found
+        found = condition(subject, [self._holds(part) for part in subject.inputs])
         if written_size(found) > _MOST_PARTS:
             raise InputError(
                 subject.name.at, f"written out in full, '{subject.name}' has more than {_MOST_PARTS:,} parts"
@@ -198,25 +192,15 @@ class Strike:
                 cause = f"the probability of '{event.name}' must be from 0 to 1, but is {{}}"
                 self.rules.append(Rule((chance >= 0) & (chance <= 1), event.name.at, cause, (chance,)))
         elif wait := event.duration:
-            length = self._length(event)
-            chance = (
-                wait.distribution.function(Cdf, length / wait.length)
-                if wait.distribution
-                else Indicator(wait.length <= length)
-            )
+            length, law = self._length(event), wait.distribution
+            chance = law.function(Cdf, length / wait.length) if law else Indicator(wait.length <= length)
         else:
             chance = 1 - sp.exp(-self._rate(event) * self._length(event))
-        remark = "Given the intensity, events are independent."
-        return self._plain(
-            f"p({event.name})",
-            f"chance of {event.name} in a strike",
-            self._allowed(event) * chance,
-            "the events",
-            remark,
-        )
+        meaning, remark = f"chance of {event.name} in a strike", "Given the intensity, events are independent."
+        return self._plain(f"p({event.name})", meaning, self._allowed(event) * chance, "the events", remark)
 
     def _of_module(self, subject: Chain | Gate) -> Use:
-        """The chance of a chain, or of a large gate, as the analysis of occurrence finds it."""
+        """Returns the chance of a chain, or of a large gate, as the analysis of occurrence finds it."""
 
         def value(event: Event, is_timed: bool) -> Event:
             if is_timed and event.duration:
@@ -231,4 +215,4 @@ class Strike:
 
         chance = self._modules.chance(self._scope, subject, value, self._within or sp.S.Zero)
         meaning = f"chance of {subject.name} in a strike"
-        return replace(self._averages.measure(f"p({subject.name})", meaning, chance), title="the events")()
+        return self._averages.measure(f"p({subject.name})", meaning, chance, title="the events")()

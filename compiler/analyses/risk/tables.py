@@ -31,12 +31,8 @@ class Tabled(Scored):
         """`is_fixed` says that the table does not depend on t."""
         super().__init__(hazard.quantity.expr.free_symbols.pop(), None)
         name, self._averages, self._table, self._is_fixed = hazard.name, averages, table, is_fixed
-        self._name, self._unit, self.levels, self._title = (
-            name,
-            hazard.quantity.unit,
-            table.levels,
-            f"the hazard {name}",
-        )
+        self._name, self._unit, self._title = name, hazard.quantity.unit, f"the hazard {name}"
+        self.levels = table.levels
         self._rates = [table.rate(value) for value in table.stated]
         if table.meaning and is_fixed:
             rate = Measure(
@@ -76,7 +72,7 @@ class Tabled(Scored):
         return self._known[term]
 
     def _share_beyond(self, term: sp.Expr, level: sp.Expr, is_above: bool) -> sp.Expr:
-        """Strikes above the last point count at it, so the indicator's own value there decides for them."""
+        """Returns the share of strikes on one side of a level. Those above the last point count at that point."""
         at_last = term.subs(self.symbol, self.levels[-1]) * self.last_rate
         within = self.curve.at(level) - self.last_rate if is_above else self.rate - self.curve.at(level)
         return (within + at_last) / self.rate
@@ -92,7 +88,7 @@ class Tabled(Scored):
         return levels, given_list(f"h_{self._name}", f"rate at point i of {self._name}", self._rates, YEAR**-1)
 
     def _of_fragility(self, term: sp.Expr) -> Use | None:
-        """Of the largest of some lognormal distribution functions."""
+        """Returns the mean of the largest of some lognormal distribution functions, if the term is that."""
         curves = list(term.args) if isinstance(term, sp.Max) else [term]
         lines = [self._lognormal(curve) for curve in curves]
         if self._table.interpolation != "log" or not all(lines):
@@ -112,7 +108,7 @@ class Tabled(Scored):
         return (law.mu - sp.log(line[0]), law.sigma) if line and line[0] > 0 and line[1] == 0 else None
 
     def _spans(self, lines: Sequence[tuple[sp.Expr, sp.Expr]]) -> list[tuple[sp.Expr, sp.Expr]]:
-        """The intensities between which each lognormal curve is the highest. Above a crossing, the steeper one is."""
+        """Returns the intensities between which each curve is the highest. Above a crossing, the steeper one is."""
         first, last = self.levels[0], self.levels[-1]
         lows, highs = [[first] for _ in lines], [[last] for _ in lines]
         for (i, (mu, beta)), (j, (other_mu, other_beta)) in combinations(enumerate(lines), 2):
@@ -166,7 +162,7 @@ class Tabled(Scored):
         return found.computed(method, call(cornell.rate_under_density, *self.curve.args[1:3], _MU, _BETA, _A, _B))
 
     def _of_curve(self, term: sp.Expr) -> Use | None:
-        """Of the intensity itself, or of a straight-sided curve of it that has no jump."""
+        """Returns the mean of the intensity, or of a straight-sided curve of it with no jump, if the term is that."""
         x, paper, (first, *_, last) = self.symbol, self._table.interpolation, self.levels
         curve = Interpolated.through("", (first, last), (first, last), "linear").at(x) if term == x else term
         if not (isinstance(curve, Interpolated) and curve.interpolation == "linear" and curve.is_held):
@@ -203,7 +199,7 @@ class Tabled(Scored):
 
 
 def _area(paper: str, a: sp.Expr, b: sp.Expr, at_a: sp.Expr, at_b: sp.Expr) -> sp.Expr:
-    """The integral from a to b of a curve that is straight on that paper."""
+    """Returns the integral from a to b of a curve that is straight on that paper."""
 
     def logarithmic_mean(p: sp.Expr, q: sp.Expr) -> sp.Expr:
         return sp.Piecewise((p, sp.Eq(p, q, evaluate=False)), ((p - q) / sp.log(p / q), True))

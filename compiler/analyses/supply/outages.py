@@ -5,21 +5,20 @@ from __future__ import annotations
 from functools import cache
 
 import sympy as sp
-from sympy.codegen.cfunctions import expm1
 
+from resilspec.compiler.analyses.occurrence.tree_events import Declared, require_probability
 from resilspec.compiler.analyses.outcomes import Discrete, Outcomes
 from resilspec.compiler.derivation import Axis, Variable
 from resilspec.compiler.mathematics.measure import Measure, given
 from resilspec.compiler.mathematics.operators import Indicator, own_symbol, substituted
 from resilspec.compiler.read.units import ONE
 from resilspec.compiler.resolve.events import TIME, Event, Gate, Subject
-from resilspec.compiler.resolve.gates import inputs, members, static_top
+from resilspec.compiler.resolve.gates import Sharing, condition, events_of, members, static_top
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime.errors import InputError, Place
 
 _MOST_EXPANDED = 20
 """Parts of a gate. A larger one that shares none is solved as a tree."""
-_TITLE = "the events"
 
 
 class Outages:
@@ -27,10 +26,8 @@ class Outages:
         self._scope, self._time, self._at = scope, time, at
         self._t = None if time is None else given("t", "time", time, scope.time_unit(at))
         self.outcomes, self.variables = Outcomes(), list[Variable]()
-        self._users: dict[Subject, set[Subject | None]] = {top: {None} for top in tops}
-        for subject in dict.fromkeys(member for top in tops for member in members(top)):
-            for part in inputs(subject):
-                self._users.setdefault(part, set()).add(subject)
+        self._sharing, everything = Sharing(tops), dict.fromkeys(part for top in tops for part in members(top))
+        self._declared = Declared(everything, scope.units.time, by_name=True)
         self.condition = cache(self._condition)
 
     def time(self, cause: str) -> sp.Expr:
@@ -40,13 +37,14 @@ class Outages:
 
     def then(self, value: sp.Expr, what: str) -> sp.Expr:
         """Returns a value at the time."""
-        is_timed = TIME in value.free_symbols - self._scope.named.keys()
-        return substituted(value, {TIME: self.time(f"{what} depends on t")}) if is_timed else value
+        return substituted(value, {TIME: self.time(f"{what} depends on t")}) if self._is_timed(value) else value
+
+    def _is_timed(self, value: sp.Expr) -> bool:
+        return TIME in value.free_symbols - self._scope.named.keys()
 
     def _condition(self, subject: Subject) -> sp.Basic:
-        """A gate that shares no event with the rest counts as one event."""
-        inside = members(subject)
-        is_alone = all(self._users[part] <= set(inside) for part in inside[:-1])
+        """Returns the condition that it holds. A gate that shares no event with the rest counts as one event."""
+        inside, is_alone = members(subject), self._sharing.is_alone(subject)
         is_static = isinstance(subject, Gate) and subject.needed is not None
         is_large = len(inside) > _MOST_EXPANDED and not any(getattr(part, "repair", None) for part in inside)
         if isinstance(subject, Event):
@@ -56,13 +54,11 @@ class Outages:
         if not (isinstance(subject, Gate) and is_static):
             cause = f"the order of '{subject.name}' ties its events together, so other links cannot share them"
             raise InputError(subject.name.at, cause)
-        parts = [self.condition(part) for part in subject.inputs]
-        holds = sp.Ge(sp.Add(*map(Indicator, parts)), subject.needed)
-        holds = sp.Or(*parts) if subject.needed == 1 else sp.And(*parts) if subject.needed == len(parts) else holds
-        holds = ~holds if subject.is_negated else holds
+        holds = condition(subject, [self.condition(part) for part in subject.inputs])
         if not is_alone or (expanded := self.outcomes.expanded(Indicator(holds))) is None:
             return holds
-        chance = self._measure(subject, self.outcomes.summed(Indicator(holds)))
+        meaning, summed = f"probability that {subject.name} holds", self.outcomes.summed(Indicator(holds))
+        chance = Measure(f"p({subject.name})", meaning, summed, title="the gates")
         chance.then("Summed over the outcomes", "The inputs are independent.", lambda _: expanded, "Shannon (1938)")
         return self._event(subject, chance())
 
@@ -74,37 +70,25 @@ class Outages:
         self.variables.append(Variable(symbol, f"1 if {subject.name} holds, or else 0"))
         return symbol >= 1
 
-    def _measure(self, subject: Subject, definition: sp.Expr) -> Measure:
-        return Measure(f"p({subject.name})", f"chance that {subject.name} holds", definition, title=_TITLE)
-
     def _of_event(self, event: Event) -> sp.Expr:
-        if event.probability is not None:
-            chance = self.then(event.probability, f"the probability of '{event.name}'")
-            if chance is not event.probability:
-                then, cause = event.probability.subs(TIME, self._time), "must be from 0 to 1, but is {}"
-                holds = sp.And(then >= 0, then <= 1)
-                self._scope.require(holds, event.name.at, f"the probability of '{event.name}' {cause}", then)
-            return self._measure(event, chance)()
-        if event.rate is None or event.has_varying_rate:
+        if event.duration or event.has_varying_rate:
             if event.repair:
                 cause = f"'{event.name}' is repaired, so to put a link out it needs a constant rate"
                 raise InputError(event.name.at, cause)
             return self._occurrence(event)
-        t, unit = self.time(f"'{event.name}' happens at a rate"), self._scope.time_unit(self._at)
-        total = rate = given(f"lambda({event.name})", f"rate of {event.name}", event.rate, unit**-1)
-        if repair := event.repair:
-            letter, key, unit = ("tau", "time", unit) if repair.is_time else ("mu", "rate", unit**-1)
-            value = given(f"{letter}({event.name})", f"repair {key} of {event.name}", repair.value, unit)
-            total += 1 / value if repair.is_time else value
-        chance = self._measure(event, rate / total * (1 - sp.exp(-total * t)))
-        return chance.stable("A small chance keeps its digits.", lambda _: -rate / total * expm1(-total * t))()
+        if event.rate is not None:
+            return self._declared.holding(event, self.time(f"'{event.name}' happens at a rate"))
+        if not self._is_timed(event.probability):
+            return self._declared(event)
+        t = self.time(f"the probability of '{event.name}' depends on t")
+        require_probability(self._scope, event, self._time)
+        return self._declared.holding(event, t)
 
     def _occurrence(self, subject: Subject) -> sp.Expr:
         from resilspec.compiler.analyses.occurrence.measures import solvers
         from resilspec.compiler.analyses.occurrence.timing import Setting
 
-        events = (part for part in members(subject) if isinstance(part, Event))
-        is_fixed = all(event.probability is not None and event.is_plain for event in events)
+        is_fixed = all(event.probability is not None and event.is_plain for event in events_of(subject))
         t = sp.S.Zero if is_fixed else self.time(f"'{subject.name}' takes time to happen")
         axis = Axis(
             self._scope.bind("t", self._at).expr, (self._time or sp.S.Zero,), self._at, self._scope.units.time or ONE

@@ -47,7 +47,7 @@ class LifeReader:
     def checked(
         self, expression: sp.Basic, at: Place, what: str, capacity: bool = False, storm: bool = False
     ) -> sp.Basic:
-        """`capacity` and `storm` say whether it may depend on those."""
+        """Returns it, and reports what it may not depend on. `capacity` and `storm` allow those two."""
         for varying, owner in self.scope.variables(expression).items():
             if owner is self.asset or owner in self.intensities:
                 if not (capacity if owner is self.asset else storm):

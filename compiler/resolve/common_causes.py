@@ -53,7 +53,7 @@ def _greek_letters(size: int, count: int, factors: _Factors) -> sp.Expr:
 
 
 def _alpha_factors(size: int, count: int, factors: _Factors) -> sp.Expr:
-    """For tests that are not staggered."""
+    """Returns the share that fails just so many members, for tests that are not staggered."""
     mean_size = sp.Add(*(k * factor for k, factor in enumerate(factors, 1)))
     return size * factors[size - 1] / mean_size / comb(count - 1, size - 1)
 

@@ -15,7 +15,7 @@ _PANELS_AT_ONCE = 8000
 
 
 def exposure(asset: Asset, pieces: Pieces, t: float, strengths: Floats, allowed: Floats) -> Floats:
-    """Two rows: the integral for each strength, and its error. `allowed` is an error too small to matter."""
+    """Returns two rows: the integral for each strength, and its error. `allowed` is an error too small to matter."""
     found = _closed(asset, pieces, t, strengths)
     rest = np.flatnonzero(~(found[1] <= np.maximum(TOLERANCE * found[0], allowed)))
     count = max(1, _PANELS_AT_ONCE // (pieces.low.size * (1 + asset.load.marks.size)))
@@ -26,7 +26,7 @@ def exposure(asset: Asset, pieces: Pieces, t: float, strengths: Floats, allowed:
 
 
 def _closed(asset: Asset, pieces: Pieces, t: float, strengths: Floats) -> Floats:
-    """With a bound on what cancellation costs. NaN where the closed form does not hold."""
+    """Returns the closed form, with a bound on what cancellation costs. It is NaN where it does not hold."""
     if asset.primitive is None:
         return np.full((2, strengths.size), np.nan)
     start, end = (np.array(asset.primitive(age, strengths)) for age in (0.0, t))
@@ -47,7 +47,7 @@ def _numerical(asset: Asset, pieces: Pieces, t: float, strengths: Floats, allowe
 
 
 def _panels(asset: Asset, pieces: Pieces, t: float, strengths: Floats) -> quadrature.Pieces:
-    """For each strength, the pieces, cut again wherever what remains of it passes a mark of the load."""
+    """Returns for each strength the pieces, cut again wherever what remains of it passes a mark of the load."""
     shares = asset.load.marks / strengths[:, None]
     before, after = (ends[:, None] - shares[:, None, :] for ends in (pieces.first, pieces.last))
     owner, piece, mark = np.nonzero(before * after < 0)

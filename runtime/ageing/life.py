@@ -60,7 +60,7 @@ def life(asset: Asset, t: float) -> Life:
 
 
 def _given(asset: Asset, pieces: Pieces, t: float, strengths: Floats, allowed: Floats) -> Floats:
-    """Six rows: the three measures for each strength, and their errors. `allowed` is in failures expected."""
+    """Returns six rows: the three measures for each strength, and their errors. `allowed` is in failures expected."""
     expected = error = np.zeros(strengths.size)
     if t * asset.rate > 0:
         expected, error = asset.rate * exposure(asset, pieces, t, strengths, allowed / asset.rate + _TINY)
@@ -89,7 +89,7 @@ def _averaged(asset: Asset, pieces: Pieces, t: float) -> tuple[Floats, Floats]:
 
 
 def _rough_failure_probability(asset: Asset, t: float) -> float:
-    """Its order of magnitude, erring low: it tells which strengths are too rare to need many digits."""
+    """Returns its order of magnitude, erring low. That tells which strengths are too rare to need many digits."""
     scores = np.arange(-37.0, 38.0)
     chances = asset.load.above(np.outer(_strengths(asset, scores), asset.degradation(t * np.linspace(0, 1, 17))))
     return float(-np.expm1(-asset.rate * t * chances.mean(axis=1) / 100) @ density(scores))

@@ -23,7 +23,7 @@ def _capped(x: Number, cap: float) -> Number:
 
 
 def _exits(rates: Rates) -> Rates:
-    """For parallel clocks, the rate at which any of those still running rings."""
+    """Returns for each step of a parallel chain the rate at which any clock still running rings."""
     return tuple(accumulate(rates[::-1]))[::-1]
 
 
@@ -40,7 +40,7 @@ def _ascending(rates: Rates) -> list[Number]:
 
 @elementwise
 def parallel_probability(t: Number, rates: Rates) -> Number:
-    """That clocks all started at 0 have rung by t, in the order given."""
+    """Returns the probability that clocks all started at 0 have rung by t, in the order given."""
     t = _capped(t, _FOREVER)
     if len(rates) > LONGEST:
         return squaring.entry(t, rates, _exits(rates), len(rates))
@@ -56,7 +56,7 @@ def parallel_density(t: Number, rates: Rates) -> Number:
 
 @elementwise
 def parallel_increment(start: Number, end: Number, rates: Rates) -> Number:
-    """P(end) - P(start) as a sum, over the clocks that have rung by the start, of positive terms."""
+    """Returns P(end) - P(start), as a sum of positive terms over the clocks that have rung by the start."""
     start, span = _capped(start, _FOREVER), _capped(end - start, _FOREVER)
     if len(rates) > LONGEST:
         return squaring.increment(start, span, rates, _exits(rates))
@@ -68,12 +68,12 @@ def parallel_increment(start: Number, end: Number, rates: Rates) -> Number:
 
 @elementwise
 def parallel_mode(rates: Rates) -> Number:
-    """The density is a multiple of that of sequential clocks with the exit rates."""
+    """Returns where the density peaks. It is a multiple of that of sequential clocks with the exit rates."""
     return np.where(_ascending(rates)[0] > 0, sequential_mode(_exits(rates)), np.nan)
 
 
 def _beyond(t: Number, slowest: Number, ordered: list[Number]) -> Number:
-    """The table's entry for ascending rates, from the node of a rate that is no larger."""
+    """Returns the table's entry for ascending rates, from the node of a rate that is no larger."""
     limit = _INSTANT / t
     ordered = [np.where(rate > limit, limit, rate) for rate in (slowest, *ordered)]
     back = -t
@@ -82,7 +82,7 @@ def _beyond(t: Number, slowest: Number, ordered: list[Number]) -> Number:
 
 @elementwise
 def sequential_probability(t: Number, rates: Rates) -> Number:
-    """That clocks, each started when the one before has rung, have all rung by t."""
+    """Returns the probability that clocks, each started when the one before has rung, have all rung by t."""
     t = _capped(t, _FOREVER)
     if len(rates) > LONGEST:
         return _capped(squaring.entry(t, rates, rates, len(rates)), 1.0)
@@ -104,7 +104,7 @@ def sequential_density(t: Number, rates: Rates) -> Number:
 
 @elementwise
 def sequential_increment(start: Number, end: Number, rates: Rates) -> Number:
-    """P(end) - P(start) as a sum, over the clock that is running at the start, of positive terms."""
+    """Returns P(end) - P(start), as a sum of positive terms over the clock that is running at the start."""
     start, span = _capped(start, _FOREVER), _capped(end - start, _FOREVER)
     if len(rates) > LONGEST:
         return squaring.increment(start, span, rates, rates)
@@ -117,7 +117,7 @@ def sequential_increment(start: Number, end: Number, rates: Rates) -> Number:
 
 @elementwise
 def sequential_mode(rates: Rates) -> Number:
-    """Where the density peaks: it is log-concave, and rises while below that of the faster clocks alone."""
+    """Returns where the density peaks: it is log-concave, and rises while below that of the faster clocks alone."""
     ordered = _ascending(rates)
     if len(rates) == 1:
         return np.where(ordered[0] > 0, 0.0, np.nan)
@@ -131,13 +131,13 @@ def sequential_mode(rates: Rates) -> Number:
 
 @elementwise
 def parallel_time_at(level: Number, rates: Rates) -> Number:
-    """When the recovery rate, density over probability, falls to the level."""
+    """Returns when the recovery rate, density over probability, falls to the level."""
     return np.where(_ascending(rates)[0] > 0, sequential_time_at(level, _exits(rates)), np.nan)
 
 
 @elementwise
 def sequential_time_at(level: Number, rates: Rates) -> Number:
-    """The recovery rate falls steadily, and lies between n / t - the largest rate and n / t."""
+    """Returns when the recovery rate falls to the level. It lies between n / t - the largest rate and n / t."""
     ordered, n = _ascending(rates), len(rates)
 
     def excess(t: Number) -> Number:

@@ -18,7 +18,7 @@ _BLOCK_ELEMENTS = 1 << 16
 
 
 def entry(t: Number, rates: tuple[Number, ...], exits: tuple[Number, ...], state: int) -> Number:
-    """The probability of being in the state at time t."""
+    """Returns the probability of being in the state at time t."""
     if trace := tracer(t, *rates):
         return trace.call(_entry_at_point, t, rates, exits, state)
     if fixed := _fixed(rates, exits):
@@ -27,7 +27,7 @@ def entry(t: Number, rates: tuple[Number, ...], exits: tuple[Number, ...], state
 
 
 def increment(start: Number, span: Number, rates: tuple[Number, ...], exits: tuple[Number, ...]) -> Number:
-    """The probability of reaching the end during the span that follows the start."""
+    """Returns the probability of reaching the end during the span that follows the start."""
     if trace := tracer(start, span, *rates):
         return trace.call(_increment_at_point, start, span, rates, exits)
 
@@ -46,14 +46,14 @@ def increment(start: Number, span: Number, rates: tuple[Number, ...], exits: tup
 
 
 def _fixed(rates: tuple[Number, ...], exits: tuple[Number, ...]) -> tuple[tuple[float, ...], tuple[float, ...]] | None:
-    """The rates as plain numbers, if they are the same at every point."""
+    """Returns the rates as plain numbers, if they are the same at every point."""
     if any(np.ndim(rate) for rate in rates):
         return None
     return tuple(map(float, rates)), tuple(map(float, exits))
 
 
 def _carried(t: Floats, rates: tuple[float, ...], exits: tuple[float, ...], is_backward: bool = False) -> Number:
-    """For each time, the chance of each state; or backward, the chance of reaching the end from it.
+    """Returns for each time the chance of each state; or backward, the chance of reaching the end from it.
 
     A time is a remainder and a sum of steps that double, so all times share a few matrices.
     """

@@ -25,7 +25,7 @@ recurrence can magnify rounding by about 2 order / spread, so a longer table nee
 
 @cache
 def _antiderivative(order: int, reach: Fraction) -> list[float]:
-    """A polynomial whose derivative of this order is exp(x), to rounding, on [-reach, 0].
+    """Returns a polynomial whose derivative of this order is exp(x), to rounding, on [-reach, 0].
 
     Its divided differences are averages of its derivatives, so they are as close to those of exp.
     """
@@ -44,7 +44,7 @@ def _decay(x: Number) -> tuple[Number, Number]:
 
 
 def divided_difference(gaps: Sequence[Number], weights: Sequence[Number] | None = None) -> Number:
-    """Entry (0, n). Gaps and weights come negated. Without weights, the gaps are the weights."""
+    """Returns entry (0, n). Gaps and weights come negated. Without weights, the gaps are the weights."""
     n = len(gaps)
     if n == 0:
         return 1.0
@@ -67,7 +67,7 @@ def _row(
     later: list[Number],
     reach: Fraction,
 ) -> list[Number]:
-    """The entries that start at one node, from those that start at the next. Signs alternate with order."""
+    """Returns the entries that start at one node, from those that start at the next. Signs alternate with order."""
     nodes = list(accumulate(gaps))
     close = _differences(_antiderivative(len(gaps), reach), nodes)
     entries, weight = [first], weights[0]
@@ -79,7 +79,7 @@ def _row(
 
 
 def _differences(polynomial: list[float], nodes: list[Number]) -> list[Number]:
-    """The polynomial's divided differences at 0 and the first one, two, ... of the nodes.
+    """Returns the polynomial's divided differences at 0 and the first one, two, ... of the nodes.
 
     This is Horner's rule for each node on the quotient left by the one before. All advance together,
     so that the processor always has independent work.

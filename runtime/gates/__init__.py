@@ -96,7 +96,7 @@ def checked_chance(chance: Number, place: Place, message: str) -> Number:
 
 
 def drawing(title: str, boxes: tuple[tuple[str, str, tuple[int, ...]], ...], figures: tuple[float, ...]) -> Diagram:
-    """A box is a name, a note and its children. Each `{}` in a note stands for the next figure."""
+    """Returns the tree's picture. A box is a name, a note and its children. A `{}` in a note is the next figure."""
     shown = iter(figures)
     notes = [note.replace("{}", f"{next(shown):.3g}") if "{}" in note else note for _, note, _ in boxes]
     return Diagram(title, tuple(Box(name, note, below) for (name, _, below), note in zip(boxes, notes, strict=True)))

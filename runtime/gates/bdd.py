@@ -55,7 +55,7 @@ class Graph(NamedTuple):
 
 
 def _graph(function: BDDFunction | ZBDDFunction, manager: BDDManager | ZBDDManager) -> Graph:
-    """By way of a DDDMP file, which is many times quicker than asking for each node."""
+    """Returns it in arrays, by way of a DDDMP file, which is many times quicker than asking for each node."""
     with TemporaryDirectory() as folder:
         manager.export_dddmp(Path(folder, "nodes"), [function], ascii=True)  # type: ignore[list-item]
         head, _, body = Path(folder, "nodes").read_bytes().partition(b".nodes\n")
@@ -76,7 +76,7 @@ def _manager(nodes: int) -> BDDManager:
 
 @lru_cache(maxsize=4)
 def _kept_manager(process: int, thread: int) -> BDDManager:
-    """A tree may have hundreds of small diagrams, and each new manager starts threads."""
+    """Returns one manager for all small diagrams. A tree may have hundreds, and each new manager starts threads."""
     return _manager(_FEW_NODES)
 
 

@@ -92,7 +92,7 @@ def achievement_worths(lines: tuple[str, ...], t: Number, *values: Number) -> li
 
 @lru_cache(maxsize=8)
 def _at_once(lines: tuple[str, ...], spare: int) -> dict[int, Plan | None]:
-    """For each row in a Markov chain, the plan in which that event takes no time. The spare values are 1 and 0."""
+    """Returns for each row in a Markov chain the plan in which it takes no time. The spare values are 1 and 0."""
     plan, found = planned(lines), dict[int, Plan | None]()
     tied = {leaf for part in plan.clusters for leaf in part.leaves}
     for row, (leaf, position) in enumerate(plan.events):
@@ -108,7 +108,7 @@ def _at_once(lines: tuple[str, ...], spare: int) -> dict[int, Plan | None]:
 
 
 def _shares(t: Number, rates: list[Number]) -> list[Number]:
-    """For each wait of a sequential chain, the chance that the chain is over by t, given that this wait is."""
+    """Returns for each wait of a sequential chain the chance that the chain is over by t, given that it is."""
     shares, whole = [], chains.sequential_probability(t, tuple(rates))
     for position, rate in enumerate(rates):
         possible = np.where(rate > 0, rate, _VANISHING / t)
@@ -120,7 +120,7 @@ def _shares(t: Number, rates: list[Number]) -> list[Number]:
 
 @lru_cache(maxsize=64)
 def _watching(plan: Plan, cluster: Cluster, spare: int) -> dict[int, Markov]:
-    """For each leaf with clocks, the chain that also tells whether it has happened. Its rates are spare values."""
+    """Returns for each leaf with clocks the chain that also tells whether it has happened, at spare rates."""
     residuals, found = Residuals(), {}
     alike: dict[int, Markov] = {}
     clocked = [leaf for leaf in cluster.leaves if plan.nodes[leaf].kind == "wait"]

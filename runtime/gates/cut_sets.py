@@ -34,7 +34,7 @@ class CutSets:
     is_certain: bool = False
 
     def _total(self, weight: int) -> int:
-        """The sum over the sets of the weight to the power of their order."""
+        """Returns the sum over the sets of the weight to the power of their order."""
         totals: dict[Part, int] = {}
         total = int(self.is_certain)
         for module, diagram in self.diagrams.items():
@@ -67,7 +67,7 @@ def _as_float(count: int) -> float:
 
 @kernel
 def minimal(place: Place, events: int, inputs: tuple[str, ...], needed: tuple[float, ...]) -> CutSets:
-    """The events are numbered from 0, and then the gates, with the top last. Each gate lists its inputs' numbers."""
+    """Returns the minimal cut sets. Events are numbered from 0, and then gates, each with its inputs' numbers."""
     lines, constant = ["chance 0 1"] * events, dict[int, bool]()
     for listed, count in zip(inputs, needed, strict=True):
         children = list(map(int, listed.split()))
@@ -146,7 +146,10 @@ class Ranked:
 
 @kernel
 def ranked(sets: CutSets, chances: tuple[float, ...], names: tuple[str, ...]) -> Ranked:
-    """A cost is -log p as a whole number. Its low bits break ties, and tell which events a total is made of."""
+    """Returns the sets from the likeliest on.
+
+    A cost is -log p as a whole number. Its low bits break ties, and tell which events a total is made of.
+    """
     count = len(chances)
     rounded = (round(-math.log(chance) * _GRAIN) if chance > 0 else _IMPOSSIBLE for chance in chances)
     costs = [(cost << count) - (1 << count - 1 - event) for event, cost in enumerate(rounded)]
@@ -160,7 +163,7 @@ def ranked(sets: CutSets, chances: tuple[float, ...], names: tuple[str, ...]) ->
 
 @kernel
 def at_rank(sets: Ranked, rank: float) -> CutSet:
-    """From 1. It is undefined past the last set."""
+    """Returns the set of this rank, from 1. It is undefined past the last set."""
     if rank % 1 == 0 and rank <= _MOST_RANKED:
         sets.found.extend(islice(sets.coming, max(0, int(rank) - len(sets.found))))
     return sets.found[int(rank) - 1] if rank % 1 == 0 and 0 < rank <= len(sets.found) else CutSet(None, math.nan)

@@ -52,7 +52,7 @@ class Layers:
         return stop
 
     def values(self, laws: Sequence[Table], of: int = 1, is_compiled: bool = False) -> Table:
-        """For each node, the probability of ending at the terminal `of`."""
+        """Returns for each node the probability of ending at the terminal `of`."""
         values = np.empty((self.size, laws[0].shape[1]), np.result_type(*{law.dtype for law in laws}))
         values[0], values[1], values[2] = 1 - of, of, -1
         for layer, law in zip(self.layers[::-1], laws[::-1], strict=True):
@@ -64,7 +64,7 @@ class Layers:
 
 
 def _mix(values: Table, start: int, children: Indices, weights: Table) -> None:
-    """`_mixed` into the rows from the start, with the same operations in the same order."""
+    """Writes what `_mixed` gives into the rows from the start, by the same operations in the same order."""
     for node in range(children.shape[1]):
         total, first, weight = values[start + node], values[children[0, node]], weights[0]
         for point in range(total.size):
@@ -106,7 +106,7 @@ class Diagram:
         return _pairs(self.nodes.layers, self._moves) if self.nodes.size <= _MOST_PAIRED_NODES else None
 
     def _changes(self, laws: Sequence[Table]) -> list[Table]:
-        """For each variable, by move and node: the change that the move makes in the node's probability."""
+        """Returns for each variable, by move and node, the change that the move makes in the node's probability."""
         if self.pairs:
             decisive = self.pairs.nodes.values(laws)
             return [decisive[changes] for changes in self.pairs.changes]
@@ -114,7 +114,7 @@ class Diagram:
         return [np.where(true[b].real < 0.5, true[a] - true[b], false[b] - false[a]) for a, b in self._moves]
 
     def flow(self, now: Sequence[Table], before: Sequence[Table], flows: Sequence[Table | None]) -> Table:
-        """The root's gain in probability, as the variables take their later laws one after another."""
+        """Returns the root's gain in probability, as the variables take their later laws one after another."""
         changes = self._changes(before)
         gains = np.zeros((self.nodes.size, changes[0].shape[2]), changes[0].dtype)
         for layer, by_move, law, flow in list(zip(self.nodes.layers, changes, now, flows, strict=True))[::-1]:
@@ -125,7 +125,7 @@ class Diagram:
         return result
 
     def weights(self, laws: Sequence[Table]) -> list[Table]:
-        """For each variable, by move: the change that the move makes in the root's probability."""
+        """Returns for each variable, by move, the change that the move makes in the root's probability."""
         changes = self._changes(laws)
         reached = np.zeros((self.nodes.size, changes[0].shape[2]), changes[0].dtype)
         reached[self.root] = 1

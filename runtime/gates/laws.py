@@ -146,7 +146,7 @@ def _fastest_first(rates: list[Number]) -> list[Number]:
 
 
 def at_time_zero(markov: Markov, values: Sequence[Number], decided: Mapping[int, int]) -> list[Number]:
-    """The chance of each state. `decided` fixes some events given by a probability, at 1 or 0."""
+    """Returns the chance of each state. `decided` fixes some events given by a probability, at 1 or 0."""
     mass = {markov.start: 1}
     for position, toss in reversed(list(enumerate(markov.tosses))):
         fixed = decided.get(toss.leaf)

@@ -108,7 +108,7 @@ class Markov:
         return Network(plain.size + len(self.moves), sources, targets, frozenset(range(plain.size)), kinds)
 
     def watching(self, watched: Clock, renamed: Clock) -> Markov:
-        """With a last result: whether a clock has rung, even once it does not matter. No other may be like it."""
+        """Returns the chain that also tells whether a clock has rung, which must be unlike any other."""
         leaving: dict[int, list[tuple[int, Clock, int]]] = defaultdict(list)
         for source, target, clock, count in self.transitions:
             leaving[source].append((target, clock, count))

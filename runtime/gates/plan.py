@@ -86,7 +86,7 @@ class Plan:
         return self.size + sum((d.pairs.nodes if d.pairs else d.nodes).size - 1 for d in diagrams)
 
     def fits(self, rows: int) -> bool:
-        """Whether all its tables have so many rows at most. A large plan answers without making its pairs."""
+        """Returns whether its tables have so many rows at most. A large plan answers without making its pairs."""
         return self.size <= rows and self.rows <= rows
 
     @cached_property
@@ -113,7 +113,7 @@ def planned(lines: tuple[str, ...]) -> Plan:
 
 
 def _is_any(node: Node) -> bool | None:
-    """True for any, False for all, and None for another gate."""
+    """Returns True for a gate of any, False for one of all, and None for another."""
     return True if node.needed == 1 else False if node.needed == len(node.children) else None
 
 
@@ -191,7 +191,7 @@ class _Planner:
         self.parts += dict.fromkeys(self.part_of.values())
 
     def _gathered(self, gate: Node, within: Callable[[int], int]) -> Node:
-        """With the children from one cluster under one gate, so that its states need not tell them apart."""
+        """Returns the gate with one cluster's children under one gate, so that its states need not tell them apart."""
         if _is_any(gate) is None:
             return gate
         groups = defaultdict(list)
@@ -201,7 +201,7 @@ class _Planner:
         return _joined(_is_any(gate), children)
 
     def _below(self, top: int, key: Callable[[int], float] | None = None) -> list[int]:
-        """Depth first, children before parents, and no further down than a finished part."""
+        """Returns the nodes under it, children before parents, and no further down than a finished part."""
         found: dict[int, None] = {}
 
         def visit(index: int) -> None:
@@ -239,7 +239,7 @@ class _Planner:
             self.gates[index] = _joined(is_any, children)
 
     def _group(self) -> None:
-        """Children that always stand together under gates of one kind become one."""
+        """Makes one child of those that always stand together under gates of one kind."""
         alike, kinds = defaultdict(list), {index: _is_any(gate) for index, gate in self.gates.items()}
         for child, parents in self._parents().items():
             if {kinds[parent] for parent in parents} in ({True}, {False}):
@@ -255,7 +255,7 @@ class _Planner:
                     )
 
     def _independent(self, top: int) -> list[int]:
-        """The gates with nothing below that has a parent elsewhere, from the bottom up."""
+        """Returns the gates with nothing below that has a parent elsewhere, from the bottom up."""
         parents = {child: sum(1 << index for index in above) for child, above in self._parents().items()}
         inside: dict[int, int] = {}
         users: dict[int, int] = {}

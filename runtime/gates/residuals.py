@@ -30,7 +30,7 @@ class Residuals:
         self._replaced: dict[tuple[int, int, int], int] = {}
 
     def initial(self, nodes: Sequence[Node], roots: Sequence[int], watched: int | None = None) -> int:
-        """The state of the roots before anything has happened. A watched leaf is one more root."""
+        """Returns the state of the roots before anything has happened. A watched leaf is one more root."""
         roots = [*roots, *([] if watched is None else [watched])]
         parents, pending = Counter(roots), list(set(roots))
         for index in pending:
@@ -50,13 +50,13 @@ class Residuals:
         return tuple(root == HAPPENED for root in self.forms[state][2])
 
     def undecided(self, state: int) -> int | None:
-        """An event given by a probability that still matters."""
+        """Returns an event with a probability that still matters, if there is one."""
         if not self._has_chance[state]:
             return None
         return min(part for part in self._named[state] if self.forms[part][0] == "chance")
 
     def transitions(self, state: int) -> Iterator[tuple[int, Clock, int]]:
-        """Each next state, with the clock that leads to it and the number of such clocks."""
+        """Yields each next state, with the clock that leads to it and the number of such clocks."""
         for (after, clock), count in self._own_moves(state).items():
             yield after, clock, count
         for named in self._named[state]:
@@ -74,7 +74,7 @@ class Residuals:
         return self._replaced[whole, old, new]
 
     def _own_moves(self, whole: int) -> Counter[tuple[int, Clock]]:
-        """Those of the clocks that are reached through no named node."""
+        """Returns the moves of the clocks that are reached through no named node."""
         if whole in self._moves:
             return self._moves[whole]
         kind, label, parts = self.forms[whole]

@@ -45,7 +45,7 @@ def sloped(values: Table, slopes: Table) -> Table:
 
 
 def table(rows: Sequence[Number], like: Number) -> Table:
-    """`like` is any of the call's times: an array of points, or a single object."""
+    """Returns the rows as a table. `like` is any of the call's times: an array of points, or a single object."""
     if isinstance(like, np.ndarray):
         result = np.empty((len(rows), like.size), np.result_type(float, *{np.result_type(row) for row in rows}))
         for position, row in enumerate(rows):
@@ -68,7 +68,7 @@ def add_to(sums: Table, positions: Indices, rows: Table) -> None:
 
 
 def totals(rows: Table, positions: Indices, count: int) -> Table:
-    """Row i is the sum of the rows whose position is i."""
+    """Returns a table whose row i is the sum of the rows whose position is i."""
     sums = np.zeros((count, rows.shape[1]), rows.dtype)
     add_to(sums, positions, rows)
     return sums

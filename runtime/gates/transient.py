@@ -70,7 +70,10 @@ class Network:
 
 
 def advanced(network: Network, rates: Table, exits: Table, initial: Table, t: Number, rungs: int = 1) -> Table:
-    """`rates` are by link. With `rungs`, the points are that many copies, each at half the time of the one before."""
+    """Returns the probability of each state at t.
+
+    `rates` are by link. With `rungs`, the points are that many copies, each at half the time of the one before.
+    """
     is_wide = rates.dtype == object or rates.shape[1] >= _MANY_POINTS
     if network.paths is not None and (is_wide or sum(map(len, network.paths)) <= _FEW_LINKS):
         return _by_paths(network, rates, exits, initial, t)
@@ -123,7 +126,7 @@ def _gauss(count: int) -> tuple[Floats, Floats]:
 def _by_panels(
     network: Network, rates: Table, exits: Table, initial: Table, ends: Floats, rule: tuple[Floats, Floats]
 ) -> Table:
-    """g, by state, end of a panel and point. A point that needs fewer panels starts with empty ones."""
+    """Returns g, by state, end of a panel and point. A point that needs fewer panels starts with empty ones."""
     nodes, integrals = rule
     widths = np.diff(ends, axis=0)[..., None]
     times = ends[:-1, :, None] + widths * nodes

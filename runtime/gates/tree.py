@@ -44,7 +44,7 @@ def parsed(line: str) -> Node:
 
 
 def supports(nodes: Sequence[Node]) -> list[int]:
-    """For each node, the leaves under it, as the bits of a number."""
+    """Returns for each node the leaves under it, as the bits of a number."""
     masks: list[int] = []
     for index, node in enumerate(nodes):
         mask = 0 if node.children else 1 << index

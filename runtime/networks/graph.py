@@ -74,7 +74,7 @@ def grouped(count: int, pairs: Iterable[Iterable[int]]) -> Indices:
 
 @kernel
 def graph(nodes: int, sources: str, links: str, sure_links: str, lengths: str, diameters: str, demands: str) -> Graph:
-    """Each text lists numbers. Nodes count from 1, and a link is two of them."""
+    """Returns the network. Each text lists numbers. Nodes count from 1, and a link is two of them."""
     return _graph(nodes, sources, links, sure_links, lengths, diameters, demands)
 
 

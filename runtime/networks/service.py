@@ -54,7 +54,10 @@ def is_exact(graph: Graph, shared: int) -> bool:
 def supply(
     place: Place, graph: Graph, pipes: Expression, listed: Expression, shared: Sequence[float], demands: Sequence[float]
 ) -> Supply:
-    """Here `listed` is a function of the states of the events that links share, and `shared` has their chances."""
+    """Returns who is served, and each link's importance.
+
+    Here `listed` is a function of the states of the events that links share, and `shared` has their chances.
+    """
     own, chances = pipes(graph.lengths, graph.diameters), np.array(shared, dtype=float)[:, None]
     for wrong in own[~((own >= 0) & (own <= 1))][:1]:
         raise InputError(place, f"a pipe's probability of failure must be from 0 to 1, but is {wrong:.12g}")

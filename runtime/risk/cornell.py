@@ -34,11 +34,11 @@ def _mills_series() -> list[float]:
 def _segment(
     mu: Number, sigma: Number, low: Number, high: Number, start: Number, end: Number, height: Number, slope: Number
 ) -> Number:
-    """All in logarithms: the rate is exp(height) at `start`, and falls with that slope until `end`."""
+    """Returns the integral over one segment. All is in logarithms, and the rate is exp(height) at its start."""
     a, b, series = np.maximum(low, start), np.minimum(high, end), _mills_series()
 
     def beyond(x: Number) -> tuple[Number, Number]:
-        """The integral from x outward, away from the peak of the integrand, and on which side of that x lies."""
+        """Returns the integral from x outward, away from the integrand's peak, and whether x is before that."""
         z = (x - mu) / sigma
         w = z + slope * sigma
         reciprocal = 1 / (np.abs(w) + _CENTRE)

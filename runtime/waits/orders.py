@@ -7,10 +7,11 @@ states before, times that of its running waits' being still to end.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from itertools import combinations
+from math import prod
 
 import numpy as np
 
@@ -67,6 +68,7 @@ class Orders:
             self._arriving[target].append((source, wait))
         self._laws = {wait: laws[wait] for wait in sorted({wait for *_, wait in self._links})}
         self._integrals: dict[int, Cumulative] = {}
+        self._last: tuple[Times, dict[tuple[str, int], Floats]] = Times.of(np.zeros(0)), {}
         instants = self._instants(nodes, horizon)
         self._times = np.array([time for time, *_ in instants] + [np.inf])
         self._jumps = np.zeros((count, self._times.size))
@@ -82,6 +84,7 @@ class Orders:
             self._jumps[state] = initial + np.append(0.0, jumps.cumsum())
             if self._arriving[state]:
                 self._integrals[state] = Cumulative(partial(self._inflow, state), panels, horizon)
+                panels = self._integrals[state].panels  # So most states are asked at the same times, and once.
 
     def _instants(self, nodes: Sequence[Node], horizon: Horizon) -> list[tuple[float, int, float]]:
         """Returns each fixed time of each wait, with its mass, in the order in which they are taken."""
@@ -110,10 +113,23 @@ class Orders:
         found: Floats = self._jumps[state, t.segments(self._times) + 1] + self._spread(state, t)
         return found
 
+    def _known(self, t: Times) -> Callable[[str, int], Floats]:
+        """Returns what gives a state's having been entered, or a wait's law, at these times. It keeps the last's."""
+        if not all(map(np.array_equal, t, self._last[0])):
+            self._last = t, {}
+        kept = self._last[1]
+
+        def at(what: str, key: int) -> Floats:
+            if (what, key) not in kept:
+                kept[what, key] = self._entered(key, t) if what == "entered" else getattr(self._laws[key], what)(t)
+            return kept[what, key]
+
+        return at
+
     def _flow(self, source: int, wait: int, others: set[int], t: Times) -> Floats:
-        density = self._laws[wait].density
-        found = self._entered(source, t) * np.prod([self._laws[other].survival(t) for other in others], axis=0)
-        return np.where(found > 0, found * density(t), 0.0) if density else 0 * found
+        at = self._known(t)
+        found: Floats = prod((at("survival", other) for other in others), start=at("entered", source))
+        return np.where(found > 0, found * at("density", wait), 0.0) if self._laws[wait].density else 0 * found
 
     def _inflow(self, state: int, t: Times) -> Floats:
         flows = [

@@ -162,7 +162,7 @@ def _refined(
 
 
 def _polynomial(coefficients: Floats, panel: Indices, x: Floats) -> Floats:
-    """By Clenshaw's recurrence. The coefficients have a column for each panel."""
+    """Returns each panel's polynomial at x, by Clenshaw's recurrence. The coefficients have a column a panel."""
     twice, now, before = 2 * x, np.zeros_like(x), np.zeros_like(x)
     for row in coefficients[:0:-1]:
         now, before = row[panel] + twice * now - before, now

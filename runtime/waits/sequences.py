@@ -306,7 +306,7 @@ class _Step:
         starts, clock = panels.starts, self._clock
 
         def across(panel: Indices, offset: Floats) -> tuple[Floats, Floats]:
-            """The share of those waiting at the start of the panel that still are, and those that have come since."""
+            """Returns the share of those waiting at the panel's start that still are, and those come since."""
             start, end = starts.taken(panel), Times(starts.anchor[panel], np.maximum(offset, starts.offset[panel]))
             reach = np.log(end.offset / start.offset)[:, None]
             decays = _DECAYS * mean / (clock.speed(end.value * (1 - TIE)) * end.offset)[:, None]

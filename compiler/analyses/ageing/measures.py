@@ -106,14 +106,14 @@ def _exceedance(load: Scaled) -> Measure:
 
 
 def _mean(quantity: Scaled, of: sp.Basic) -> sp.Expr:
-    """Over the quantity's variable, if it has one. The mean of a condition is its probability."""
+    """Returns the mean over the quantity's variable, if it has one. That of a condition is its probability."""
     if quantity.variable is None:
         return of if isinstance(of, sp.Expr) else Indicator(of)
     return Expectation(of, sp.Tuple(quantity.variable.drawn()), sp.Tuple())
 
 
 def _written_out(quantity: Scaled, of: sp.Expr) -> sp.Expr | None:
-    """That mean in SymPy's own mathematics."""
+    """Returns that mean as a sum or an integral, or None if nothing varies."""
     variable, z = quantity.variable, own_symbol("z")
     if variable is None:
         return None

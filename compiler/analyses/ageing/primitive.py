@@ -55,7 +55,7 @@ def primitive(problem: Problem) -> Primitive | None:
 
 
 def _terms(formulas: Continuous, level: sp.Expr) -> tuple[list[sp.Expr], str] | None:
-    """Those of a primitive of the upper tail at the level, and how they were found."""
+    """Returns the terms of a primitive of the upper tail at the level, and how they were found."""
     integrand = formulas.sf(level)
     if not level.has(AGE):
         return [AGE * integrand], "The strength does not change, so the integrand is constant."

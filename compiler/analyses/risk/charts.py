@@ -83,7 +83,7 @@ def risk_charts(
 
 
 def _given(exposure: Exposure, source: Source, chance: sp.Expr, intensity: sp.Expr) -> sp.Expr:
-    """The chance at an intensity, over the other distributions."""
+    """Returns the chance at an intensity, over the other distributions."""
     return exposure.averages.mean(
         "", "", substituted(exposure.during(source, chance), {source.intensity.symbol: intensity})
     )()

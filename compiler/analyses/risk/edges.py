@@ -68,7 +68,7 @@ class Edges:
             yield Output(f"{what}_beyond_tables", share())
 
     def _curves(self, in_strike: sp.Expr) -> list[Interpolated]:
-        """The spec's curves in it, at values that vary."""
+        """Returns the spec's curves in it, at values that vary."""
         written = unfolded(in_strike, lambda m: None if m.is_given or not m.arguments else m.form(Stage.DERIVED))
         named = self.scope.named.keys()
         return sorted((c for c in written.atoms(Interpolated) if not c.argument.free_symbols <= named), key=str)

@@ -28,7 +28,7 @@ class Modules(Sharing):
         return self.is_alone(subject) and (is_large or not self._can_be_expanded(subject))
 
     def is_alone(self, subject: Subject) -> bool:
-        """A damage state is tied to its asset's other states."""
+        """Returns whether nothing under it is used elsewhere, or is a damage state, which is tied to others."""
         return super().is_alone(subject) and not any(isinstance(part, State) for part in members(subject)[:-1])
 
     def _can_be_expanded(self, subject: Subject) -> bool:

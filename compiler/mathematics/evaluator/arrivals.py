@@ -47,7 +47,7 @@ class _Problem:
 
 @lru_cache(maxsize=32)
 def _expanded(top: sp.Expr, ranks: tuple[tuple[Time, int], ...]) -> _Problem | NoAnswer:
-    """A refusal is kept too, since it takes the longest to find."""
+    """Returns the expansion, or the refusal, which is kept too since it takes the longest to find."""
     times = times_in(top)
 
     def problem(is_rough: bool) -> _Problem:
@@ -100,7 +100,7 @@ class _Solution:
 
 
 def _solution(problem: _Problem, now: Lanes) -> _Solution:
-    """Kept by the time, and by the chances, which may be the same at many times. A search returns to neither."""
+    """Returns the expansion's values. Outside a search they are kept, by the time and by the chances."""
     arithmetic = now.arithmetic
 
     def chances() -> list[dict[Outcome, Values]]:
@@ -139,7 +139,7 @@ def _slope(law: sp.Expr) -> sp.Expr:
 
 
 def _slope_after(law: sp.Expr, now: Lanes) -> Values:
-    """Where the slope has no value, as that of a power at 0 may not, it is the limit from above."""
+    """Returns a law's slope. Where that has no value, as for a power at 0, it is the limit from above."""
     found = now.of(_slope(law))
     if not now.arithmetic.is_precise or is_finite(found).all():
         return found

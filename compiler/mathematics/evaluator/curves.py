@@ -14,7 +14,7 @@ _NAMES = tuple(map(own_symbol, ("x", "x0", "x1", "y0", "y1")))
 
 
 def _table(listed: sp.Basic, lanes: Lanes) -> Values:
-    """A row for each item, with one column or one for each lane."""
+    """Returns a row for each item, with one column or one for each lane."""
 
     def rows() -> Values:
         return np.array(np.broadcast_arrays(*map(lanes.of, items_of(listed))))

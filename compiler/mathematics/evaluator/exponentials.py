@@ -63,7 +63,7 @@ def _cancelling(whole: Cancelling, lanes: Lanes) -> Values:
     cases, owners = np.unique(np.array([lanes.each(s) for s in used], dtype=float), axis=1, return_inverse=True)
 
     def nearby(chosen: Values, arithmetic: Pass) -> Values:
-        """Each variable is moved by a hair of its own."""
+        """Returns the form with each variable moved by a hair of its own."""
         columns, hairs = map(arithmetic.numbers, chosen), (_HAIR * i for i in count(1))
         moved = {s: np.where(x == 0, hair, x + x * hair) for s, x, hair in zip(used, columns, hairs, strict=False)}
         return Lanes(evaluator, arithmetic, moved, chosen.shape[1]).of(form)
@@ -91,7 +91,7 @@ def _summed(form: sp.Basic, lanes: Lanes, arithmetic: Pass) -> Values:
 
 @lru_cache(maxsize=2**14)
 def _factor(x: mpmath.mpf, rate: Decimal, power: int, precision: int) -> mpmath.mpf:
-    """x^power exp(rate x). A law, its derivative and the laws of its parts have the same factors."""
+    """Returns x^power exp(rate x). A law, its derivative and the laws of its parts have the same factors."""
     return x**power * FUNCTIONS["exp"][0](x * _rate(rate, precision))
 
 
@@ -233,7 +233,7 @@ def _product(first: Terms, second: Terms) -> Terms:
 
 
 def _exponential(line: Terms, factor: Decimal) -> Terms:
-    """exp(factor times a linear form)."""
+    """Returns exp(factor times a linear form)."""
     slopes = {factors: value for factors, value in line.items() if factors}
     if any(len(factors) > 1 or factors[0][1:] != (Decimal(0), 1) for factors in slopes):
         raise _NotExponential
@@ -242,7 +242,7 @@ def _exponential(line: Terms, factor: Decimal) -> Terms:
 
 
 def _split(terms: Terms, variable: int) -> Mapping[tuple[Decimal, int], Terms]:
-    """The terms by their factor (a, k) in one variable, with that factor taken out."""
+    """Returns the terms by their factor (a, k) in one variable, with that factor taken out."""
     groups: dict[tuple[Decimal, int], Terms] = defaultdict(dict)
     for factors, coefficient in terms.items():
         own = next((factor[1:] for factor in factors if factor[0] == variable), (Decimal(0), 0))
@@ -260,7 +260,7 @@ def _derivative(terms: Terms, variable: int) -> Terms:
 
 
 def _primitive(terms: Terms, variable: int) -> Terms:
-    """By parts."""
+    """Returns a primitive in one variable, by parts."""
     found = []
     for (rate, k), rest in _split(terms, variable).items():
         parts = [(k, 1 / mpmath.mpf(str(rate))) if rate else (k + 1, mpmath.mpf(1) / (k + 1))]
@@ -271,7 +271,7 @@ def _primitive(terms: Terms, variable: int) -> Terms:
 
 
 def _at(terms: Terms, variable: int, line: Terms) -> Terms:
-    """With a linear form in place of the variable."""
+    """Returns the terms with a linear form in place of the variable."""
     found: list[tuple[tuple[Factor, ...], mpmath.mpf]] = []
     powers: list[Terms] = [{(): mpmath.mpf(1)}]
     for (rate, k), rest in _split(terms, variable).items():

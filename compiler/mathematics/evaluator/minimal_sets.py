@@ -59,7 +59,10 @@ class _Family:
         self.size = pairs
 
     def folded(self, none: T, empty: T, joined: Callable[[int, T, T], T]) -> T:
-        """`joined` takes a cause, and the results for the sets without it and for the rest of those with it."""
+        """Returns a result for all the sets, built up from those for no set and for the empty set.
+
+        `joined` takes a cause, and the results for the sets without it and for the rest of those with it.
+        """
 
         @cache
         def result(node: int) -> T:

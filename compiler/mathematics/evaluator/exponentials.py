@@ -16,7 +16,7 @@ import numpy as np
 import sympy as sp
 
 from resilspec.compiler.mathematics.declared import Declared
-from resilspec.compiler.mathematics.evaluator.arithmetic import FUNCTIONS, Values
+from resilspec.compiler.mathematics.evaluator.arithmetic import FUNCTIONS, Indices, Values
 from resilspec.compiler.mathematics.evaluator.lanes import Lanes, Pass, free_symbols, meaning
 from resilspec.compiler.mathematics.measure import Stage, Use, term_by_term
 from resilspec.compiler.mathematics.operators import Defined, substituted
@@ -30,7 +30,7 @@ Terms = dict[tuple[Factor, ...], mpmath.mpf]
 _RATE_DIGITS = 36
 """Rates are rounded to this once, and then added exactly, so that equal ones are known to be equal."""
 _EXACT = Context(prec=2000)
-_MOST_TERMS = 20_000
+_MOST_TERMS, _AT_ONCE = 20_000, 12
 _HAIR = mpmath.mpf(2) ** -70
 
 
@@ -44,14 +44,19 @@ def values(form: sp.Basic, lanes: Lanes) -> Values | None:
         return None
     if isinstance(lanes.arithmetic, Pass):
         return _summed(form, lanes, lanes.arithmetic)
-    # Searches go over one grid again and again, and few of its places need many digits.
+    # Searches go over one grid again and again.
     used = [lanes.each(s) for s in lanes.values if s in free_symbols(form)]
     keys = [tuple(column[lane] for column in used) for lane in range(lanes.size)]
     known = cast(dict[tuple[mpmath.mpf, ...], mpmath.mpf], lanes.evaluator.kept.setdefault(("summed", form), {}))
-    for lane, key in enumerate(keys):
-        if key not in known:
-            known[key] = lanes.evaluator.settled(partial(_summed, form, lanes.taken(np.array([lane]))))[0][0]
+    for block in _blocks(np.flatnonzero([key not in known for key in keys])):
+        found, _ = lanes.evaluator.settled(partial(_summed, form, lanes.taken(block)))
+        known.update(zip((keys[lane] for lane in block), found, strict=True))
     return lanes.numbers(*map(known.__getitem__, keys))
+
+
+def _blocks(lanes: Indices) -> list[Indices]:
+    """Returns them a few at a time. Few need many digits, and those lie together."""
+    return [lanes[start : start + _AT_ONCE] for start in range(0, lanes.size, _AT_ONCE)]
 
 
 @meaning.register
@@ -68,8 +73,7 @@ def _cancelling(whole: Cancelling, lanes: Lanes) -> Values:
         moved = {s: np.where(x == 0, hair, x + x * hair) for s, x, hair in zip(used, columns, hairs, strict=False)}
         return Lanes(evaluator, arithmetic, moved, chosen.shape[1]).of(form)
 
-    # Few cases need many digits, and those lie together.
-    blocks = np.array_split(cases, cases.shape[1] // 16 + 1, axis=1)
+    blocks = (cases[:, block] for block in _blocks(np.arange(cases.shape[1])))
     found = np.concatenate([evaluator.settled(partial(nearby, block))[0] for block in blocks])
     found[(cases == 0).any(axis=0) & (abs(found) < 1e6 * _HAIR)] = 0
     return lanes.arithmetic.numbers(found)[owners.ravel()]

@@ -127,7 +127,7 @@ class Search:
     def _error(self, answer: Use) -> sp.Expr:
         """Returns the answer's standard error: that of the reliability, over the reliability's slope."""
         spread = self._counts.batches(self._run.batch_count, self._run.batch_end).error(self._share.value)
-        error = Measure("se(r)", "standard error of the reliability at x", spread, (VALUE,), title="standard errors")
+        error = Measure("sigma_r", "standard error of the reliability at x", spread, (VALUE,), title="standard errors")
         low, high = (self._reliability(answer * (1 + side * _SLOPE_STEP)) for side in (-1, 1))
         carried = error(answer) * 2 * _SLOPE_STEP * answer / abs(high - low)
         known = sp.Piecewise((carried, (error(answer) > 0) & (abs(high - low) > 0)), (sp.nan, True))

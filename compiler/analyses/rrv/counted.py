@@ -53,10 +53,10 @@ class Counts:
         owner: str = "",
         varied: tuple[sp.Symbol, ...] = (),
     ) -> None:
-        self.question, self.state = question, Statements("stays", owner, varied, remark=_CUT_OFF)
+        self.question, self.state = question, Statements("stays", owner, varied)
         self._length, self._tally, self._values = length, tally, [column(_t) for column in columns]
         self.totals: Totals = {}
-        step, m = self.state.under("stays"), question.min_steps
+        step, m = self.state, question.min_steps
         is_known = sp.And(_t >= 1, _t <= length, *map(HasValue, self._values))
         self.known = step("known", "step t has its values", is_known, _t)
         self.fails = self._in_set = step("fails", "step t fails", self.known() & question.fails(*self._values), _t)
@@ -74,6 +74,7 @@ class Counts:
         self.steps = self.over_steps("N", "steps that have a value", Indicator(self.known()), "steps")
         self._failed = self.over_failed("N_F", "failed steps", sp.S.One, "failed")
         self.stays = self._total("K", "stays in failure", self._where(starts), "stays", lambda b: b.settled)
+        self.stays.measure.remark = _CUT_OFF
 
     def _where(self, condition: sp.Basic) -> sp.Expr:
         return sp.Sum(Indicator(condition), (_t, 1, self._length))

@@ -21,7 +21,7 @@ _LEAST_FITTED = 0.9
 _STREAM = 1990
 _TETHER = 0.5
 """The width of the pull toward a trial level, in the stretched standard errors of `_Profile`."""
-_FARTHEST, _LEAST_STRIDE = 40.0, 0.05
+_FARTHEST, _LEAST_STRIDE = 2000.0, 0.02
 
 
 @dataclass(frozen=True)
@@ -87,8 +87,8 @@ class _Profile:
             if np.isnan(at_end):
                 stride /= 3
             else:
-                start, at_start, stride = start + stride, at_end, 1.5 * stride
-            if stride < _LEAST_STRIDE * min(reach, 1) or start > _FARTHEST:
+                start, at_start, stride = start + stride, at_end, 2 * stride
+            if stride < _LEAST_STRIDE * max(reach, start) or start > _FARTHEST:
                 return None
 
         def excess(_: Indices, targets: Floats) -> Floats:

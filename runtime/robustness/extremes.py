@@ -23,7 +23,7 @@ _BEYOND = 10.0 ** np.array([20, 30, 45, 60, 80, 100, 125, 150])
 _GRID_POINTS = 50_000
 _MOST_RAYS = 2000
 _MOST_LINES = 1000
-_BESIDE = 1e-9
+_BESIDE, _HAIR = 1e-9, 1e-12
 _STARTS = 4
 
 
@@ -140,10 +140,18 @@ class _Space:
         top = found.value.argmin()
         point, value, gain = found.at[:, top], -found.value[top], found.error[top]
         limit, doubt = self._limit(row, point[:, None])
-        if gain > 1e-3 * max(abs(value), self.scale):  # Still rising as the steps vanish: a pole.
+        if self._is_pole(row, point[:, None], value):
             return np.inf, 0.0, point
         noise = TIE * np.abs(self.choice.costs(point[:, None])[1][0])
         return max(value, limit), gain + noise + 1e-12 * abs(value) + doubt * (limit > value), point
+
+    def _is_pole(self, row: int, point: Floats, value: float) -> bool:
+        """Whether along some demand it rises as much over the last hair's breadth as over the thousand before."""
+        hairs = np.diag(_HAIR * (self.moves * (self.spread + np.abs(point)))[:, 0])
+        sides = [self.values((point + k * hairs).clip(self.low, self.high))[row] for k in (1, -1, 1000, -1000)]
+        beside, farther = np.reshape(sides, (2, 2, -1)).max(axis=1)
+        rise = beside - farther
+        return bool(((value - beside > rise / 2) & (rise > 1e-3 * np.maximum(np.abs(beside), self.scale))).any())
 
     def _limit(self, row: int, bases: Floats) -> tuple[float, float]:
         """The highest limit along rays on which some demands grow without bound, and the doubt about it."""

@@ -72,8 +72,12 @@ def mean(choice: Choice, rows: Rows, allowed: Floats) -> Integral:
 
     found = _at_points(choice, finite_rows) if choice.scored > 2 else _across(work, along, allowed[:, None])
     # Quadrature that cannot settle has met a pole.
-    is_unsettled = (found.error > 1e-3 * np.abs(found.value) + 1e6 * allowed) & (choice.scored < 3)
-    value = np.where(is_unsettled | (found.undefined > POLE), np.nan, found.value)
+    is_unsettled = (found.error > 1e-2 * np.abs(found.value) + 1e6 * allowed) & (choice.scored < 3)
+    value = np.where(
+        is_unsettled | (found.undefined > POLE) | (found.poles > POLE * np.abs(found.value) + allowed),
+        np.nan,
+        found.value,
+    )
     return Integral(np.where(converges, value, beyond), found.error + beyond)
 
 

@@ -19,7 +19,9 @@ from resilspec.compiler.mathematics.scores import over_scores
 _NODES = 12
 _MOST_NESTED = 2
 _HAIR = sp.Rational(1, 1000)
-_MOST_ROUNDS = 48
+_MOST_ROUNDS, _SLOW_ROUND = 48, 6
+_WEAK_POLE = 1e-9
+"""A pole that is this weak, beside the integral, lies where there is no weight to speak of."""
 _MOST_PANELS = 200
 """That are still being split, on average for each lane."""
 
@@ -99,7 +101,8 @@ def integrated(body: sp.Expr, variable: sp.Symbol, lanes: Lanes, places: Places)
         heights = lanes.along(body, variable, np.repeat(places.owners[cell], _NODES), at.ravel()).reshape(at.shape)
         lanes.evaluator.spend(15 * at.size * arithmetic.cost)
         # A node that rounds to a cell's end may meet a pole that the integral passes over.
-        heights = np.where(~is_finite(heights) & ((at == low) | (at == high)), lanes.numbers(0), heights)
+        is_at_end = np.minimum(at - low, high - at) <= (0 if arithmetic.is_precise else 1e-11) * abs(at)
+        heights = np.where(~is_finite(heights) & is_at_end, lanes.numbers(0), heights)
         found: Values = (heights * (u * v * weights)).sum(axis=1) * span[:, 0] * width * 6
         return found
 
@@ -109,7 +112,7 @@ def integrated(body: sp.Expr, variable: sp.Symbol, lanes: Lanes, places: Places)
         return total
 
     start, width = np.repeat(lanes.numbers(0), cells.size), np.repeat(lanes.numbers(1), cells.size)
-    coarse = panels(cells, start, width)
+    coarse, slow = panels(cells, start, width), cells[:0]
     values, errors, sizes = (by_lane(cells[:0], coarse[:0]) for _ in range(3))
     for turn in range(_MOST_ROUNDS):
         width = width / 2
@@ -122,11 +125,26 @@ def integrated(body: sp.Expr, variable: sp.Symbol, lanes: Lanes, places: Places)
             total + by_lane(cells[~is_open], part[~is_open])
             for total, part in ((values, left + right), (errors, change), (sizes, size))
         )
+        slow = np.unique(cells[is_open]) if turn == _SLOW_ROUND else slow
         cells, coarse = np.tile(cells[is_open], 2), np.append(left[is_open], right[is_open])
         start, width = np.append(start[is_open], (start + width)[is_open]), np.tile(width[is_open], 2)
         if not cells.size:
             break
+    if slow.size:
+        has_pole = by_lane(slow, _pole_strengths(body, variable, lanes, places, slow)) > sizes * _WEAK_POLE
+        values, errors = np.where(has_pole, lanes.numbers(np.inf), values), np.where(has_pole, lanes.numbers(0), errors)
     return values, errors + sizes * tolerance
+
+
+def _pole_strengths(body: sp.Expr, variable: sp.Symbol, lanes: Lanes, places: Places, cells: Indices) -> Values:
+    """Toward the end of a cell where the body cannot be integrated, its size times the distance does not shrink."""
+    low, high = places.at[cells, None], places.at[cells + 1, None]
+    distances = (high - low) * lanes.numbers(1e-4, 1e-6, 1e-8)
+    at, owners = np.array([low + distances, high - distances]), np.tile(np.repeat(places.owners[cells], 3), 2)
+    far, middle, near = (abs(lanes.along(body, variable, owners, at.ravel())).reshape(at.shape) * distances).T
+    is_pole = (middle > far * 0.8) & (near > middle * 0.8) & is_finite(near)
+    strengths: Values = np.where(is_pole, near, lanes.numbers(0)).sum(axis=1)
+    return strengths
 
 
 @cache

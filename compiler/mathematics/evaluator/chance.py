@@ -156,14 +156,24 @@ def _over_score(
         *searches.margins(value, w),
     ]
     high = np.repeat(lanes.numbers(_REACH), lanes.size)
-    places = searches.grid(lanes, -high, high, cells).joined(searches.cuts(changing, w, lanes, -high, high))
-    places = reduce(searches.Places.joined, edges, places)
+    turns = searches.cuts(changing, w, lanes, -high, high)
+    places = reduce(searches.Places.joined, [turns, *edges], searches.grid(lanes, -high, high, cells))
     weighted = let * sp.exp(-9 * sp.sinh(w) ** 2 / 2) * 3 * sp.cosh(w) / sp.sqrt(2 * sp.pi)
     values, errors = calculus.integrated(weighted, w, lanes, places)
+    if lanes.size == 1:
+        errors = errors + _of_rounded_cuts(weighted, value, w, lanes, turns)
     rest = sum(abs(lanes.along(weighted, w, np.arange(lanes.size), end)) for end in (-high, high))
     # What still counts at the last score that floats reach has no mean that can be found, unless it is all tiny.
     is_endless = (rest > abs(values) * 1e-3) & (rest > 1e-200)
     return np.where(is_endless, np.inf, values), errors + rest
+
+
+def _of_rounded_cuts(weighted: sp.Expr, value: sp.Expr, w: sp.Symbol, lanes: Lanes, turns: searches.Places) -> float:
+    """The error that comes of placing each jump to within the rounding of the variable."""
+    before, after = (lanes.along(value, w, turns.owners, turns.at + step) for step in (-1e-6, 1e-6))
+    blur = 1e-15 * (1 + np.fmin(abs(after / (after - before)) * 2e-6, 1e6))
+    before, after = (lanes.along(weighted, w, turns.owners, turns.at + side * blur) for side in (-100, 100))
+    return float(np.nan_to_num(abs(after - before) * blur, posinf=0).sum())
 
 
 meaning.register(_OverScore)(approximate(_over_score))

@@ -11,7 +11,7 @@ import sympy as sp
 
 from resilspec.compiler.mathematics.declared import KNOT, Declared, Interpolated, Knot, items_of
 from resilspec.compiler.mathematics.evaluator import exponentials, sums
-from resilspec.compiler.mathematics.evaluator.arithmetic import Indices, Values, is_finite
+from resilspec.compiler.mathematics.evaluator.arithmetic import Indices, Truths, Values, is_finite
 from resilspec.compiler.mathematics.evaluator.lanes import Lanes, approximate, free_symbols, meaning
 from resilspec.compiler.mathematics.measure import Measure, Use, unfolded
 from resilspec.compiler.mathematics.operators import (
@@ -29,6 +29,7 @@ from resilspec.compiler.mathematics.operators import (
 
 _DECADES = np.array([-30, -20, -15, *range(-12, -4), *np.arange(-4, 4, 0.25), *range(4, 13), 15, 20, 30])
 _MOST_PRECISE_LANES = 8
+_FOOT = 36
 _REFINED_PEAKS = 4
 _GOLDEN = 0.3819660112501051
 
@@ -138,6 +139,9 @@ def _margins(form: sp.Basic, variable: sp.Symbol, seen: set[sp.Basic]) -> Iterat
         own = [] if form.args[0].is_positive else [form.args[0]]
     elif isinstance(form, sp.floor | sp.ceiling):
         own = [sp.sin(sp.pi * form.args[0])]
+    if isinstance(form, sp.exp) or (form.is_Pow and form.exp.is_negative):  # A peak has its centre there, and its feet.
+        powers = [p for p in sp.ordered(form.args[0].atoms(sp.Pow)) if _is_natural(p.exp / 2) and p.base.is_Add]
+        own = [*(p.base for p in powers), *own, *[form.args[0] + _FOOT] * bool(powers and not form.is_Pow)]
     yield from (margin for margin in own if variable in free_symbols(margin))
 
 
@@ -290,6 +294,12 @@ def _climbed(
     return x, heights[0], b - a
 
 
+def is_pole(top: Values, beside: Values, farther: Values) -> Truths:
+    """Returns whether a body still rises as fast at its top, given its heights a hair and 1,000 hairs from there."""
+    found: Truths = (top - beside > (beside - farther) / 2) & (beside - farther > abs(beside) * 1e-3)
+    return found
+
+
 @meaning.register(Largest)
 @meaning.register(Smallest)
 @meaning.register(Peak)
@@ -323,6 +333,12 @@ def _extreme(search: Over, lanes: Lanes) -> tuple[Values, Values]:
     is_far = (abs(x) > near[owners] * 1e29) & (
         abs(best - heights[np.where(x > 0, before[tops], after[tops])]) > abs(best) * 1e-6
     )
+    if not isinstance(search, Peak):
+        hairs = (abs(x) + near[owners] * 1e-3) * _resolution(lanes) * 1e3
+        sides = (
+            [height(owners, (x + hairs * k).clip(low[owners], high[owners])) for k in (far, -far)] for far in (1, 1000)
+        )
+        is_far |= is_pole(best, *(np.maximum(*pair) for pair in sides))
     answers = np.where(is_far, lanes.numbers(np.inf), x if isinstance(search, Peak) else best * sign)
     widths = (
         width + abs(x) * _resolution(lanes) ** 0.55

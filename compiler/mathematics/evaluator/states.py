@@ -93,20 +93,19 @@ def on_nodes(operator: OnProcess, lane: Lanes, fineness: int) -> Chain | None:
     scores = np.sort(np.concatenate([np.linspace(-_REACH, _REACH, 301), cuts - 1e-9, cuts + 1e-9]))
     conditions = [body for body in operator.bodies if not isinstance(body, sp.Expr)]
     values = [body * Indicator(sp.Or(*conditions)) for body in operator.bodies if isinstance(body, sp.Expr)]
+    means = [lane.of(Expectation(body, operator.args[0], sp.Tuple()))[0] for body in values]
+    if not np.isfinite(means).all():
+        return None
     matters = np.zeros(scores.size, dtype=bool)
     for body in (*conditions, *map(sp.Not, conditions), *(values if conditions else operator.bodies)):
         weights = np.nan_to_num(abs(at(scores, body)) * np.exp(-(scores**2) / 2), posinf=0)
-        if body in values and (counted := np.flatnonzero(weights)).size:
-            ends = counted[[0, -1]]
-            is_open = ~np.isclose(scores[ends, None], cuts, rtol=0, atol=1e-8).any(axis=1)
-            if (is_open & (weights[ends] > 1e-3 * weights.max())).any():
-                return None
         matters |= weights > 1e-20 * weights.max()
     reach, spread = abs(scores[matters]).max(), np.sqrt((1 - correlation) * (1 + correlation))
-    count = int(2 * reach / min(0.7, 2.5 * spread) + 1) * fineness
-    if (count + cuts.size) * _NODES > _MOST_STATES:
+    count = int(2 * reach / min(0.7, 2.5 * spread) + 1)
+    if (count + cuts.size) * fineness * _NODES > _MOST_STATES:
         raise NoAnswer("the process is too persistent, or has too many steps in its values")
     edges = np.union1d(np.linspace(-reach, reach, count + 1), cuts[abs(cuts) < reach])
+    edges = np.interp(np.arange((edges.size - 1) * fineness + 1) / fineness, np.arange(edges.size), edges)
     points, weights = np.polynomial.legendre.leggauss(_NODES)
     nodes = (edges[:-1, None] + np.diff(edges)[:, None] * (1 + points) / 2).ravel()
     weights = (np.diff(edges)[:, None] * weights).ravel()
@@ -114,6 +113,11 @@ def on_nodes(operator: OnProcess, lane: Lanes, fineness: int) -> Chain | None:
     distances = (nodes - correlation * nodes[:, None]) / spread
     moves = np.where(abs(distances) < 26, np.exp(-(distances**2) / 2), 0) * weights
     states = lane.taken(np.zeros(nodes.size, dtype=np.intp), {variable[0]: at(nodes, variable[0])})
+    if any(
+        abs(states.each(body) @ law / law.sum() - mean) > 0.02 * abs(states.each(body)) @ law / law.sum()
+        for body, mean in zip(values, means, strict=True)
+    ):
+        raise NoAnswer("its values have a peak that is too narrow for the nodes of the process")
     return Chain(states, law / law.sum(), moves / moves.sum(axis=1, keepdims=True))
 
 

@@ -12,6 +12,7 @@ import sympy as sp
 from resilspec.compiler.mathematics.evaluator.arithmetic import Values, is_finite
 from resilspec.compiler.mathematics.evaluator.evolution import evolved
 from resilspec.compiler.mathematics.evaluator.lanes import Lanes, NoAnswer, Pass, approximate, exactly, meaning
+from resilspec.compiler.mathematics.evaluator.searches import is_pole
 from resilspec.compiler.mathematics.operators import Farthest, Highest, InverseCurvature, Summit, Supremum
 
 _DIGITS = 50
@@ -176,8 +177,8 @@ def _supremum(search: Supremum, lanes: Lanes) -> tuple[Values, Values]:
             best = placed(shift[:, None])
         found.append(highest)
     value, (*_, before, after) = height(best)[0], np.diff(found, prepend=found[:1] * 2)
-    nudges = 1e-10 * near * np.eye(near.size)
-    is_pole = (np.maximum(height(best + nudges), height(best - nudges)) < value - abs(value) / 2).any() and value > 0
-    if is_pole or after > before / 2 + 1e-6 * abs(value):
+    hairs = 1e-11 * near * np.eye(near.size)
+    beside, farther = (np.maximum(height(best + k * hairs), height(best - k * hairs)) for k in (1, 1000))
+    if is_pole(value, beside, farther).any() or after > before / 2 + 1e-6 * abs(value):
         return lanes.numbers(np.inf), lanes.numbers(0)
     return lanes.numbers(value), lanes.numbers(abs(after) + 1e-9 * abs(value))

@@ -18,8 +18,6 @@ Point: TypeAlias = Sequence[Number] | Floats
 """An array of values for each variable."""
 Rows: TypeAlias = Callable[[Point], Floats]
 
-MOST_POINTS = 5_000_000
-"""After so many, the outer scores are refined no further."""
 _POINTS_A_CALL = 2**17
 _LATER_SCORES, _DRIFT = (0.1, 0.2), 0.02
 
@@ -113,6 +111,8 @@ class Cubature:
     breadth: int = 1
     """About how many functions are worked out together. Fewer lines then go in a call."""
     with_plateaus: bool = True
+    most_points: int = 5_000_000
+    """After so many, the outer scores are refined no further."""
     points: int = 0
     """The work so far."""
 
@@ -135,7 +135,7 @@ class Cubature:
         tolerance = self.tolerance / (1 if len(self.space.scored) == 1 else 4)
         wanted, spare, blur = (
             (tolerance, _relaxed(allowed, lines.weight)),
-            50_000 + 1000 * lines.count,
+            50_000 + 1500 * lines.count,
             4 * self.mesh.width,
         )
         return integrals(rows, panels, lines.count, *wanted, weight=density, spare=spare, is_improper=True, blur=blur)
@@ -171,7 +171,7 @@ class Cubature:
             _relaxed(allowed, weight),
             weight=density,
             spare=40_000,
-            stop=lambda: self.points > MOST_POINTS,
+            stop=lambda: self.points > self.most_points,
             is_improper=True,
             is_nested=True,
             blur=4 * self.mesh.width,

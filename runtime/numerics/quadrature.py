@@ -100,8 +100,9 @@ def integrals(
     A nested one gives the stacked fields of an inner integral, and the result takes on its errors.
     `blur` is how far the end of a panel may lie from the jump that it stands for.
     """
-    estimates = partial(_estimates, function, weight, is_improper, blur)
-    first, parts = panels, estimates(panels)
+    estimates = partial(_estimates, function, weight, is_improper)
+    insets = np.outer(blur * (1 + np.abs(panels.low)), [1, -1])
+    first, parts = panels, estimates(panels, insets)
     rows = parts.shape[1] // (4 if is_nested else 1)
     spare += 7 * _NODES.size * panels.line.size
     for _ in range(_ROUNDS):
@@ -117,7 +118,9 @@ def integrals(
             break
         middle = (low[split] + high[split]) / 2
         halves = Pieces(np.tile(line[split], 2), np.append(low[split], middle), np.append(middle, high[split]))
-        parts = np.concatenate([parts[..., ~split], estimates(halves)], axis=-1)
+        kept = np.vstack([insets[split] * [1, 0], insets[split] * [0, 1]])
+        parts = np.concatenate([parts[..., ~split], estimates(halves, kept)], axis=-1)
+        insets = np.vstack([insets[~split], kept])
         panels = Pieces._make(np.append(old[~split], new) for old, new in zip(panels, halves, strict=True))
     value, size, error, undefined = (panels.totals(part[:rows], count) for part in parts)
     poles = np.zeros_like(value)
@@ -129,13 +132,12 @@ def integrals(
 
 
 def _estimates(
-    function: Integrand, weight: Callable[[Floats], Floats], is_improper: bool, blur: float, panels: Pieces
+    function: Integrand, weight: Callable[[Floats], Floats], is_improper: bool, panels: Pieces, insets: Floats
 ) -> Floats:
     """For each row and panel: the integral, that of the absolute value, the error, and the weight without a value."""
     half = (panels.high - panels.low) / 2
     points = (panels.low + half)[:, None] + half[:, None] * _INSIDE
-    if blur:
-        points[:, [0, -1]] += np.minimum(blur * (1 + np.abs(panels.low)), half / 100)[:, None] * [1, -1]
+    points[:, ::_DEGREE] += insets.clip(-half[:, None] / 100, half[:, None] / 100)
     weights = weight(points)
     values = function(np.repeat(panels.line, _NODES.size), points.ravel()).reshape(-1, *points.shape) * weights
     undefined = np.zeros(values.shape[:2])

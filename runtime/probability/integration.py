@@ -14,7 +14,7 @@ import numpy as np
 
 from resilspec.runtime.distributions import Discrete
 from resilspec.runtime.kernels import Expression, Floats
-from resilspec.runtime.numerics.cubature import COARSE, FINE, MOST_POINTS, ROUGH, Cubature, Lines, Point
+from resilspec.runtime.numerics.cubature import COARSE, FINE, ROUGH, Cubature, Lines, Point
 from resilspec.runtime.numerics.normal import REACH, density, inside, mass
 from resilspec.runtime.numerics.quadrature import Integral
 from resilspec.runtime.numerics.tails import Tails
@@ -68,7 +68,7 @@ class Integration:
         row = np.argmin(first.value[:WITHOUT_VALUE])
         sizes[SEVERITY:, 0] = np.abs(first.value[SEVERITY:])
         is_settled = first.error <= 4 * _TOLERANCES[size] * np.abs(first.value)
-        if points > MOST_POINTS / 2 or (is_settled[row] and is_settled[SEVERITY:].all()):
+        if points > Cubature.most_points / 2 or (is_settled[row] and is_settled[SEVERITY:].all()):
             return first
         second = self._within(_TOLERANCES[size], sizes, tails)[0]
         return second if second.error[row] <= 2 * first.error[row] else first

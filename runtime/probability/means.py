@@ -25,7 +25,7 @@ from resilspec.runtime.session import generator, warn
 
 MOST_INTEGRATED = 2
 SAMPLES = 2**18
-_LINES_A_CALL = 128
+_LINES_A_CALL, _MOST_POINTS = 128, 15_000_000
 _BATCH = 2**14
 """So that a kernel in the expression can keep its results for all the batches."""
 _WIDE = 3.0
@@ -51,7 +51,11 @@ def mean(place: Place, function: Expression, size: int) -> Mean:
     blocks = lines.in_blocks(1 if size == MOST_INTEGRATED else _LINES_A_CALL)
     value, error, spread, undefined = np.hstack([method(lines, block, size) for block in blocks])
     divergence = np.concatenate([_divergence(lines, block, size) for block in blocks])
-    if (undefined > _NEGLIGIBLE).any():
+    if undefined.max() > 0.999 and any(
+        isinstance(c, float | np.ndarray) and not np.isfinite(c).all() for c in function.constants
+    ):
+        pass  # It rests on a mean that does not exist, which has had its warning.
+    elif (undefined > _NEGLIGIBLE).any():
         cause = f"this has no value with probability {undefined.max():.2g}"
         warn(place, f"{cause}, as at the root or the logarithm of a negative number")
     elif (np.isnan(value) | (divergence != 0)).any():
@@ -69,7 +73,13 @@ def _integrated(lines: Lines, block: Indices, size: int) -> Floats:
     def margins(point: Point) -> Floats:
         return lines.on(point[0].astype(np.intp)).margins(*point[1:])
 
-    work = Cubature(space, margins, *((MEDIUM, 1e-12) if size == 1 else (COARSE, 1e-11)), with_plateaus=False)
+    work = Cubature(
+        space,
+        margins,
+        *((MEDIUM, 1e-12) if size == 1 else (COARSE, 1e-11)),
+        with_plateaus=False,
+        most_points=_MOST_POINTS,
+    )
     value, error, undefined, poles = work.mean(lambda p: lines.on(p[0].astype(np.intp))(*p[1:])).stacked()[:, 0]
     return np.array([np.where(poles > POLE * np.abs(value), np.nan, value), error, 0 * error, undefined])
 

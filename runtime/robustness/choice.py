@@ -70,7 +70,8 @@ class Choice:
 
     @cached_property
     def space(self) -> Space:
-        return self.joint.space(range(self.counted), range(self.counted, len(self.joint.marginals)))
+        joint = self.joint.quickened() if self.scored > 1 else self.joint
+        return joint.space(range(self.counted), range(self.counted, len(self.joint.marginals)))
 
     def sample(self, count: int) -> Point:
         """Returns the same typical points at each call, for scales and pictures."""

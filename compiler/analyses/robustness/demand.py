@@ -21,7 +21,6 @@ from resilspec.compiler.mathematics.operators import (
 from resilspec.compiler.resolve.scope import Scope
 
 _K = own_symbol("k", integer=True)
-_MOST_NESTED = 2
 
 
 class Demand:
@@ -59,7 +58,7 @@ class Demand:
         return not all(substituted(part.args[0], known).is_nonnegative for part in partial)
 
     def largest(self, body: sp.Expr, start: Callable[[sp.Symbol], sp.Expr]) -> sp.Expr:
-        """Returns the least upper bound over the demands that can occur. A search over many has a start for each."""
+        """Returns the least upper bound over the demands that can occur. A search over several has a start for each."""
         for variable, (symbol, value, *listed) in zip(self._variables, self._drawn, strict=True):
             if listed:
                 j = own_symbol(f"j_{variable.name}", integer=True)
@@ -71,9 +70,10 @@ class Demand:
                 (variable.symbol, *variable.formulas.support),
                 abs(variable.at_score(1)) + abs(variable.at_score(-1)),
             )
-            is_nested = len(continuous) <= _MOST_NESTED
             body = (
-                Largest(body, span, size) if is_nested else Supremum(body, span, sp.Tuple(size, start(variable.symbol)))
+                Largest(body, span, size)
+                if len(continuous) == 1
+                else Supremum(body, span, sp.Tuple(size, start(variable.symbol)))
             )
         return body
 

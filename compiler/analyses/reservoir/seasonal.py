@@ -99,11 +99,11 @@ def of_logarithms(name: str, flows: Moments, count: sp.Expr, is_fitted: bool) ->
     mean, sd = flows.mean(_j), flows.sd(_j)
     matched = [
         moment("E", "mean of the model's flow in season j", mu(), sigma(), mean),
-        moment("E'", "its mean square", 2 * mu(), 2 * sigma(), mean**2 + sd**2),
+        moment("G", "its mean square", 2 * mu(), 2 * sigma(), mean**2 + sd**2),
     ]
     if not is_fitted:
         spread = sp.sqrt(sigma() ** 2 + sigma(before) ** 2 + 2 * memory() * sigma() * sigma(before))
         wanted = mean * flows.mean(before) + flows.correlation(_j) * sd * flows.sd(before)
-        matched.append(moment("E''", "its mean product with the flow before", mu() + mu(before), spread, wanted))
+        matched.append(moment("H", "its mean product with the flow before", mu() + mu(before), spread, wanted))
     memory().measure.further = tuple(matched)
     return Moments(mu, sigma, memory)

@@ -266,3 +266,13 @@ def test_a_threat_that_outlasts_everything_gives_what_a_lasting_one_does(model_o
     for name in ("stressed_fussell_vesely", "stressed_risk_achievement_worth", "stressed_birnbaum_importance"):
         for event, values in lasting[name].items():
             assert long[name][event] == pytest.approx(values, rel=1e-8, abs=1e-9)
+
+
+def test_the_audit_catches_a_mean_time_of_what_may_never_happen(audit_of, monkeypatch):
+    monkeypatch.setattr("resilspec.runtime.waits.tree.Solution.mean", 3.0)
+    text = """time_unit: day
+events: {a: {duration: 2}, b: {rate: 0.4}}
+event_chains: {top: {clocks: parallel, events: [b, a]}}
+analyses: {o: {kind: occurrence, of: top, times: 3}}
+"""
+    assert [failure.partition(" ")[0] for failure in audit_of(text).failures] == ["o.mean_time"]

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import sympy as sp
 
 from resilspec.compiler.analyses.ageing.keys import Ageing
 from resilspec.compiler.analyses.ageing.primitive import primitive
 from resilspec.compiler.analyses.ageing.problem import AGE, STRENGTH, Problem, Scaled, problem
-from resilspec.compiler.analyses.ageing.turns import turns
+from resilspec.compiler.analyses.performance.branches import margins
+from resilspec.compiler.budget import attempt
 from resilspec.compiler.derivation import Derivation, Output, Variable
 from resilspec.compiler.mathematics import families
 from resilspec.compiler.mathematics.measure import Measure, given
 from resilspec.compiler.mathematics.operators import Expectation, Indicator, Integral, own_symbol, substituted
-from resilspec.compiler.nodes import body, call, field
+from resilspec.compiler.mathematics.rules import derivative
+from resilspec.compiler.nodes import body, call, field, is_computable
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import Unit
 from resilspec.compiler.resolve.scope import Scope
@@ -63,7 +67,7 @@ def derive(scope: Scope, name: Text, entry: Ageing) -> Derivation:
         asked.rate,
         *((part.law.node, part.offset, part.factor) for part in (asked.load, asked.strength)),
         degradation,
-        turns(asked.degradation),
+        _turns(asked.degradation),
         closed and body("exposure", [AGE, STRENGTH], closed.terms),
     )
     found = call(life.life, aged, t)
@@ -91,6 +95,16 @@ def derive(scope: Scope, name: Text, entry: Ageing) -> Derivation:
     title, assumptions = f"Ageing of {entry.strength} under {entry.load}", _ASSUMPTIONS
     drawn = _charts(asked, aged, degradation)
     return Derivation(title, outputs, assumptions + asked.joint.assumptions, _variables(asked), drawn, points=6)
+
+
+def _turns(degradation: sp.Expr) -> sp.Expr | None:
+    """Returns a function of time whose values change sign where the degradation switches branch or direction."""
+    slope = attempt(partial(derivative, degradation, AGE))
+    divisors = (p.base for p in sp.preorder_traversal(degradation) if p.is_Pow and p.exp.is_negative)
+    found = [*margins(degradation, AGE), *(divisor for divisor in divisors if divisor.has(AGE))]
+    if slope is not None and slope.has(AGE) and is_computable(slope):
+        found.append(slope)
+    return body("turns", [AGE], found) if found else None
 
 
 def _exceedance(load: Scaled) -> Measure:

@@ -242,7 +242,7 @@ def _area(area: Area, lanes: Lanes) -> tuple[Values, Values]:
     height = _function(area.function, lanes.using(evaluator.floats) if is_rough else lanes, variable)
     floor, end, largest = 1e-8 if is_rough else 1e-30, near / 1e3, 0.0
     if height(np.array([1e200]))[0] > floor:
-        return lanes.numbers(np.inf), lanes.numbers(0)
+        return lanes.numbers(np.nan), lanes.numbers(0)  # An infinite value would take on an infinite error.
     while (last := height(np.array([end]))[0]) > floor and (last * end > 1e-15 * largest or end < 1e3 * near):
         end, largest = end * (4 if end < 1e30 * near else 1e4), max(largest, last * end)
     table = Table.of(height, np.zeros(0), end, 1.0 if is_rough else _FLOOR * max(largest / end, 1e-20))

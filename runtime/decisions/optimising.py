@@ -85,7 +85,7 @@ def problem(
 
 @search_kernel
 def optimum(place: Place, task: Problem, is_costly: int) -> Optimum:
-    """NaN, with a warning, if nothing is allowed. Of equal ones it gives the first that it met."""
+    """Returns the best values, and of equal ones the first met. They are NaN, with a warning, if none is allowed."""
     size = len(task.ranges)
     listed = np.array(list(product(*((0.0,) if i in task.ranges else c for i, c in enumerate(task.choices))))).T
     count = (COSTLY_SCANNED if is_costly else SCANNED)[min(size, 4)] if size else 1

@@ -22,7 +22,7 @@ _BESIDE = np.array([[-1.0], [1.0]])
 def least_solution(
     place: Place, name: str, sides: Expression, is_valid: Expression, span: tuple[Number, ...], is_costly: int
 ) -> Number:
-    """`span` has the bounds and the spec's own value. NaN, with a warning, if there is no solution."""
+    """Returns the least solution, or NaN with a warning. `span` has the bounds and the spec's own value."""
     shape = shape_of((sides, is_valid, span))
     lines, rules, ends = Lines(sides, shape), Lines(is_valid, shape), [np.broadcast_to(x, shape).ravel() for x in span]
     grid, found = np.linspace(0, 1, (COSTLY_CELLS if is_costly else CELLS) + 1), np.full(lines.count, np.nan)

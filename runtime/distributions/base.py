@@ -49,10 +49,11 @@ class Distribution(ABC):
         """P(X <= x) and P(X > x), each to its own precision."""
 
     @abstractmethod
-    def pdf(self, x: Number) -> Number: ...
-
     def log_pdf(self, x: Number) -> Number:
-        return np.log(self.pdf(x))
+        """The logarithm of the density."""
+
+    def pdf(self, x: Number) -> Number:
+        return np.exp(self.log_pdf(x))
 
     @abstractmethod
     def inverse(self, below: Number, above: Number) -> Number:

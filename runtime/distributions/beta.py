@@ -34,9 +34,6 @@ class Beta(Continuous):
         is_low, is_high = (gone < left) & (above > 1e-3), (gone >= left) & (below > 1e-3)
         return np.where(is_high, 1 - above, below), np.where(is_low, 1 - below, above)
 
-    def pdf(self, x: Number) -> Number:
-        return np.exp(self.log_pdf(x))
-
     def log_pdf(self, x: Number) -> Number:
         """As a ratio of gamma densities, which keeps its digits where both shapes are large."""
         (gone, left), both = self._shares(x), self.alpha + self.beta

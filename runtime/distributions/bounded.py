@@ -26,8 +26,8 @@ class Uniform(Continuous):
         x, width = np.minimum(np.maximum(x, self.low), self.high), self.high - self.low
         return (x - self.low) / width, (self.high - x) / width
 
-    def pdf(self, x: Number) -> Number:
-        return np.where((self.low <= x) & (x <= self.high), 1 / (self.high - self.low), 0.0)
+    def log_pdf(self, x: Number) -> Number:
+        return np.where((self.low <= x) & (x <= self.high), -np.log(self.high - self.low), -np.inf)
 
     def inverse(self, below: Number, above: Number) -> Number:
         width = self.high - self.low
@@ -70,10 +70,10 @@ class Triangular(Continuous):
         above = np.where(self._is_rising(x), fall + (self.mode - x) * (1 + left / rise), right**2 / fall)
         return below / width, above / width
 
-    def pdf(self, x: Number) -> Number:
+    def log_pdf(self, x: Number) -> Number:
         (rise, fall, width), x = self._sides(), np.asarray(x)
         height = np.where(self._is_rising(x), (x - self.low) / rise, (self.high - x) / fall)
-        return np.where((self.low <= x) & (x <= self.high), 2 * height / width, 0.0)
+        return np.where((self.low <= x) & (x <= self.high), np.log(2 * height / width), -np.inf)
 
     def inverse(self, below: Number, above: Number) -> Number:
         rise, fall, width = self._sides()

@@ -40,7 +40,7 @@ class Discrete(Distribution):
     def expected(self) -> Number:
         return sum(value * chance for value, chance in zip(self.values, self.probabilities, strict=True))
 
-    def pdf(self, x: Number) -> Number:
+    def log_pdf(self, x: Number) -> Number:
         raise TypeError("a discrete distribution has no density")
 
     def corners(self) -> tuple[float, ...]:

@@ -117,9 +117,6 @@ class Gev(Continuous):
         exceedances = np.exp(-self._reduced(x))
         return np.exp(-exceedances), -np.expm1(-exceedances)
 
-    def pdf(self, x: Number) -> Number:
-        return np.exp(self.log_pdf(x))
-
     def log_pdf(self, x: Number) -> Number:
         y = self._reduced(x)
         return np.where(np.isfinite(y), -(1 + self.xi) * y - np.exp(-y) - np.log(self.scale), -np.inf)

@@ -78,9 +78,6 @@ class Gamma(Continuous):
         tail = normal_cdf(nearly_normal_score(2 / root, (z - self.shape) / root)[0])
         return np.where(is_far, tail, below), np.where(is_far, 1 - tail, above)
 
-    def pdf(self, x: Number) -> Number:
-        return np.exp(self.log_pdf(x))
-
     def log_pdf(self, x: Number) -> Number:
         z, special = np.maximum(x, 0.0) / self.scale, scipy_special()
         k = self.shape

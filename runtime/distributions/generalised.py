@@ -28,9 +28,6 @@ class Gpd(Continuous):
     def tails(self, x: Number) -> tuple[Number, Number]:
         return -np.expm1(-self._reduced(x)), np.exp(-self._reduced(x))
 
-    def pdf(self, x: Number) -> Number:
-        return np.exp(self.log_pdf(x))
-
     def log_pdf(self, x: Number) -> Number:
         y = self._reduced(x)
         return np.where(np.isfinite(y) & (x >= self.threshold), -(1 + self.xi) * y - np.log(self.scale), -np.inf)
@@ -64,9 +61,6 @@ class Glo(Continuous):
 
     def tails(self, x: Number) -> tuple[Number, Number]:
         return 1 / (1 + np.exp(-self._reduced(x))), 1 / (1 + np.exp(self._reduced(x)))
-
-    def pdf(self, x: Number) -> Number:
-        return np.exp(self.log_pdf(x))
 
     def log_pdf(self, x: Number) -> Number:
         y = self._reduced(x)

@@ -24,9 +24,6 @@ class Normal(Continuous):
     def tails(self, x: Number) -> tuple[Number, Number]:
         return normal_cdf(self.score(x)), normal_cdf(-self.score(x))
 
-    def pdf(self, x: Number) -> Number:
-        return np.exp(-0.5 * self.score(x) ** 2) / (self.sd * np.sqrt(2 * np.pi))
-
     def log_pdf(self, x: Number) -> Number:
         return -0.5 * self.score(x) ** 2 - np.log(self.sd * np.sqrt(2 * np.pi))
 
@@ -66,9 +63,6 @@ class Lognormal(Normal):
 
     name = "lognormal"
     has_location, shapes = False, (-16.0, 1.8)
-
-    def pdf(self, x: Number) -> Number:
-        return np.where(x > 0, super().pdf(x) / x, 0.0)
 
     def log_pdf(self, x: Number) -> Number:
         return np.where(x > 0, super().log_pdf(x) - np.log(x), -np.inf)

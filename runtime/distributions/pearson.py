@@ -41,9 +41,6 @@ class Pearson3(Continuous):
         lower, upper = _STANDARD.tails(nearly_normal_score(self.skew, z)[0])
         return np.where(near, lower, below), np.where(near, upper, above)
 
-    def pdf(self, x: Number) -> Number:
-        return np.exp(self.log_pdf(x))
-
     def log_pdf(self, x: Number) -> Number:
         z, (gamma, rate) = (x - self.mean) / self.sd, self._gamma()
         found = gamma.log_pdf(gamma.shape + rate * z) + np.log(np.abs(rate))

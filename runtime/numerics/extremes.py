@@ -21,7 +21,7 @@ class Lowest(NamedTuple):
     at: Floats
     value: Floats
     error: Floats
-    """What the last step gained."""
+    """What the last steps gained."""
 
 
 def spaced(start: Floats, end: Floats, ways: int) -> Floats:
@@ -37,8 +37,9 @@ def sampled(function: Curves, which: Indices, points: Floats) -> Floats:
 
 
 def lowest(function: Curves, low: Floats, high: Floats, width: float = ROUNDING, sign_only: bool = False) -> Lowest:
-    """Zooms in on the lowest of evenly spaced points, which a kink or a jump does not mislead. NaN is passed over.
+    """Returns the lowest point in each bracket. NaN is passed over.
 
+    It zooms in on the lowest of evenly spaced points, so a kink or a jump does not mislead it.
     With `sign_only` it stops as soon as it is plain whether the function goes below 0.
     """
     found, active = Lowest(low.copy(), np.full(low.size, np.inf), np.zeros(low.size)), np.arange(low.size)

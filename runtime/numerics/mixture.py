@@ -38,7 +38,7 @@ class Bell:
             yield replace(self, share=self.share * share, variance=v[-1], variances=v[:-1])
 
     def refitted(self, points: Floats, weights: Floats) -> Bell:
-        """It keeps only what stands out from the noise of so many samples, which matters in many dimensions."""
+        """Returns the bell that fits a weighted sample, in just the directions that stand out from its noise."""
         size, kept = self.mean.size, weights > 1e-9 * weights.max()
         wanted = min(kept.sum() // 4, 20 + 3 * size)
         if wanted < 3:
@@ -94,7 +94,7 @@ class Mixture:
 
     @property
     def cost(self) -> float:
-        """Of one weight, roughly, in the time of one arithmetic operation on an array's element."""
+        """About how many arithmetic operations one point's weight takes."""
         return 10.0 * len(self._bells) + 3 * len(self._directions) + self._terms.size / 16
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:

@@ -18,7 +18,7 @@ _DIFFERENCE = 1e-6
 
 
 def distinct(points: Floats, apart: float) -> Floats:
-    """Nearest first, without those that lie beside a nearer one."""
+    """Returns the points, nearest first, without those that lie beside a nearer one."""
     points, kept = points[:, np.argsort(np.sum(points**2, axis=0))], list[Floats]()
     while points.size and len(kept) < MOST_REGIONS:
         kept.append(points[:, 0])

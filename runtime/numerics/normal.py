@@ -48,7 +48,7 @@ def mass(low: Number, high: Number) -> Number:
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    """Disjoint and ascending. The outermost ends may be infinite."""
+    """A set of scores, as disjoint and ascending intervals. The outermost ends may be infinite."""
 
     low: Floats
     high: Floats
@@ -70,7 +70,7 @@ class Intervals:
         return min(1.0, float(np.sum(mass(self.low, self.high))))
 
     def complement(self) -> Intervals:
-        """Its probability is 1 less this one's, with its own digits."""
+        """Returns the other scores. Their probability has its own digits, however near 1 this set's is."""
         low, high = np.append(-np.inf, self.high), np.append(self.low, np.inf)
         return Intervals(low[low < high], high[low < high])
 

@@ -9,7 +9,10 @@ from resilspec.runtime.kernels import Floats, Number
 
 
 def jackknife(batches: Floats, statistic: Callable[[Floats], Number]) -> Number:
-    """By leaving out each batch in turn. `batches` has a row of totals for each, and the statistic takes their sums."""
+    """Returns the statistic's standard error, by leaving out each batch in turn.
+
+    `batches` has a row of totals for each, and the statistic takes their sums.
+    """
     if len(batches) < 2:
         return math.nan
     values = np.array([statistic(rest) for rest in batches.sum(axis=0) - batches])

@@ -27,7 +27,7 @@ _FAR, _HUGE = 7, 1e50
 
 @dataclass(frozen=True)
 class Tails:
-    """For each row of a function."""
+    """How each row of a function behaves far out."""
 
     divergence: Floats
     """0 if it has a mean. Otherwise an infinity of its sign, or NaN if it runs away with both signs."""
@@ -40,8 +40,9 @@ class Tails:
 
 
 def tails(function: Callable[[Floats], Floats], size: int, toward: Floats | None = None) -> Tails:
-    """The function takes columns of `size` scores. It gives NaN where a variable has left the range of floats.
+    """Returns whether each row of the function has a mean, and where its weight lies.
 
+    The function takes columns of `size` scores. It gives NaN where a variable has left the range of floats.
     The rays run along the axes, the diagonals, and any columns of `toward`.
     """
     rays = np.array(list(product((-1.0, 0.0, 1.0), repeat=size))).T if size <= 3 else np.eye(size, size + 1)
@@ -61,7 +62,7 @@ def tails(function: Callable[[Floats], Floats], size: int, toward: Floats | None
 
 
 def _divergence(values: Floats, growth: Floats, seen: Indices) -> Floats:
-    """For each row and ray, on which the first `seen` values are finite."""
+    """For each row and ray, a signed infinity if it runs away, or else 0. The first `seen` values are finite."""
 
     def at(table: Floats, position: Indices) -> Floats:
         return np.take_along_axis(table, position.clip(0, table.shape[-1] - 1)[..., None], axis=-1)[..., 0]

@@ -72,12 +72,15 @@ class Event:
     """Comparisons that hold where a root or a logarithm has no value."""
 
     def margins(self, values: Sequence[Floats]) -> Floats:
-        """Left less right, in a row for each comparison."""
+        """Returns a row for each comparison: its left side less its right."""
         sides = self.sides(*values)
         return np.array([left - right for left, right in zip(sides[::2], sides[1::2], strict=True)], dtype=float)
 
     def verdict(self, values: Sequence[Floats]) -> NDArray[np.int8]:
-        """By Kleene's logic, so that `x > 0 and log(x) > 1` is false, not undefined, for a negative x."""
+        """Returns `HOLDS`, `FAILS_TO_HOLD` or `UNDEFINED` at each point.
+
+        The logic is Kleene's, so `x > 0 and log(x) > 1` is false, not undefined, for a negative x.
+        """
         sides = self.sides(*values)
 
         def judged(part: Logic) -> NDArray[np.int8]:

@@ -143,7 +143,7 @@ def method(
 
 @kernel
 def fit(place: Place, by: Method, record: Record, factor: float = 1.0) -> Fit:
-    """Blanks are left out. `factor` converts the record's unit."""
+    """Returns the fit to a record, less its blanks, or raises if it has none. `factor` converts the record's unit."""
     kind, values = by.kind, np.sort(record.values[~np.isnan(record.values)]) * factor
     subject = f"the {by.family} distribution cannot be fitted to '{record.name}'"
     values = values[values > by.fixed[0]] if kind.is_truncated else values

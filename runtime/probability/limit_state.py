@@ -74,6 +74,7 @@ def event(
 
 @kernel
 def failure(place: Place, joint: Joint, failed: Event, severity: Expression | None = None) -> Failure:
+    """Returns the event's probability and the mean severity in it, by quadrature if possible and else by sampling."""
     failed, nowhere = failed.within(joint), np.empty((len(joint.marginals), 0))
     if failed.logic == NEVER or (failed.logic == ALWAYS and severity is None):
         certain = float(failed.logic == ALWAYS)
@@ -88,10 +89,8 @@ def failure(place: Place, joint: Joint, failed: Event, severity: Expression | No
         found = replace(found, probability=Estimate(1.0), complement=0.0)
     elif min(found.probability.value, found.complement) == 0 and size not in (0, 1) and not found.undefined:
         side = "holds" if found.complement else "does not hold"
-        warn(
-            place,
-            f"a search found no values at which this {side}, but the ranges of the variables do not rule them out",
-        )
+        cause = f"a search found no values at which this {side}"
+        warn(place, f"{cause}, but the ranges of the variables do not rule them out")
     found = _judged(place, found, severity is not None)
     # A mean near 0 is not in doubt for that alone: its error may still be slight beside the severities themselves.
     mean, error = abs(found.severity.value), found.severity.error_estimate
@@ -142,7 +141,7 @@ def _sampler(
 
 
 def _integrated(failed: Event, joint: Joint, severity: Expression | None, size: int) -> Failure | None:
-    """None if quadrature cannot reach a good answer."""
+    """The result by quadrature, or None if that cannot reach a good answer."""
     random, rare = np.random.default_rng(0), _rarer(failed, joint)  # The seed has no part in quadrature.
     centres = _centres(rare, joint, random) if size > 1 else np.empty((len(joint.marginals), 0))
     trial = _sampler(rare, joint, centres, random).trial() if centres.size else None
@@ -211,10 +210,8 @@ def _judged(place: Place, found: Failure, has_severity: bool) -> Failure:
             raise InputError(place, f"{cause}: say whether that is failure, as in 'x <= 0 or log(x) < 1'")
         warn(place, f"{cause}; that is left out of the probability, and added to its error estimate")
     if chance.standard_error > 2.5 * GOOD_ENOUGH * smaller:
-        warn(
-            place,
-            f"the probability of this is hard to estimate: its standard error is {chance.standard_error / smaller:.0%}",
-        )
+        share = chance.standard_error / smaller
+        warn(place, f"the probability of this is hard to estimate: its standard error is {share:.0%}")
     found = replace(found, probability=replace(chance, error_estimate=chance.error_estimate + found.undefined))
     if not has_severity or not chance.value:
         return found

@@ -60,14 +60,18 @@ def mean(place: Place, function: Expression, size: int) -> Mean:
         warn(place, f"{cause}, as at the root or the logarithm of a negative number")
     elif (np.isnan(value) | (divergence != 0)).any():
         warn(place, "this has a pole, or so heavy a tail, that a mean of it does not exist")
-    elif np.size(value) == 1 and spread[0] > 0.05 * abs(value[0]) > 0 and spread[0] > 0.05 * _size(lines, size):
-        warn(place, f"a mean of this is sampled, and uncertain by {spread.max():.2g}")
+    elif np.size(value) == 1 and spread[0] > 0.05 * abs(value[0]) > 0:
+        # The error of a mean near 0 may be slight beside the values themselves.
+        usual = _rows(lines, blocks[0], generator(_STREAM).standard_normal((size, 1024)))
+        if spread[0] > 0.05 * np.nanmean(np.abs(usual)):
+            warn(place, f"a mean of this is sampled, and uncertain by {spread[0]:.2g}")
     value = np.where(undefined > _NEGLIGIBLE, np.nan, np.where(divergence != 0, divergence, value))
     return Mean(*(part.reshape(lines.shape)[()] for part in (value, error, spread)))
 
 
 def _integrated(lines: Lines, block: Indices, size: int) -> Floats:
-    """Each line is a case, so a point has its number and then the scores."""
+    """Rows of the means, their error estimates, their standard errors, and the chances that there is no value."""
+    # Each line is a case, so a point has its number and then the scores.
     space = Space(block[None].astype(float), np.ones(block.size), [Normal(0.0, 1.0)] * size, np.eye(size))
 
     def margins(point: Point) -> Floats:
@@ -85,15 +89,14 @@ def _integrated(lines: Lines, block: Indices, size: int) -> Floats:
 
 
 def _sampled(lines: Lines, block: Indices, size: int) -> Floats:
-    """Half of the first scores are drawn wider, which finds rare hazards, and are weighted for it."""
-    function, totals, random = lines.on(block[:, None]), np.zeros((4, block.size)), generator(_STREAM)
+    """The same by sampling. Half of the first scores are drawn wider, which finds rare hazards, and are weighted."""
+    totals, random = np.zeros((4, block.size)), generator(_STREAM)
     total_weight, total_square, centre = 0.0, 0.0, None
     for _ in range(SAMPLES // _BATCH):
         scores = random.standard_normal((size, _BATCH))
         scores[0, ::2] *= _WIDE
         weights = 2 / (1 + np.exp(scores[0] ** 2 * (1 - _WIDE**-2) / 2) / _WIDE)
-        # What the lines' own constants take no part in is worked out once for them all.
-        values = np.broadcast_to(function.function(*scores, *function.constants), (block.size, _BATCH))
+        values = _rows(lines, block, scores)
         values, is_lacking = np.where(is_known := np.isfinite(values), values, 0.0), ~is_known
         centre = np.median(values[:, 1:128:2], axis=1) if centre is None else centre
         offsets = values - centre[:, None]
@@ -105,19 +108,15 @@ def _sampled(lines: Lines, block: Indices, size: int) -> Floats:
     return np.array([centre + shift, 0 * shift, spread, totals[3] / total_weight])
 
 
-def _size(lines: Lines, size: int) -> float:
-    """Returns about the mean size of a lone line's values. Beside it, the error of a mean near 0 may be slight."""
-    values = lines.on(np.zeros((1, 1), np.intp))
-    return float(
-        np.nanmean(np.abs(values.function(*generator(_STREAM).standard_normal((size, 1024)), *values.constants)))
-    )
+def _rows(lines: Lines, block: Indices, scores: Floats) -> Floats:
+    """A row for each line, at each column of scores. What the lines' constants take no part in is worked out once."""
+    function = lines.on(block[:, None])
+    return np.broadcast_to(function.function(*scores, *function.constants), (block.size, scores.shape[1]))
 
 
 def _divergence(lines: Lines, block: Indices, size: int) -> Floats:
-    function = lines.on(block[:, None])
-
     def rows(scores: Floats) -> Floats:
-        values = np.broadcast_to(function.function(*scores, *function.constants), (block.size, scores.shape[1]))
+        values = _rows(lines, block, scores)
         return np.where((np.abs(scores) <= REACH).all(axis=0), np.where(np.isnan(values), 0.0, values), np.nan)
 
     return tails(rows, size).divergence

@@ -23,7 +23,7 @@ def failure_set(name: str, labels: tuple[str, ...], joint: Joint, failed: Event)
         return _section(name, labels, joint, failed, marks)
     (law,), title = joint.marginals, f"Where {name} holds"
     if isinstance(law, Discrete):
-        x, height = np.array([law.values, law.probabilities], dtype=float)
+        x, height = law.outcomes()
         fails = failed.verdict([x]) == HOLDS
         bars = (Layer(label, x[part], height[part], "bars") for label, part in (("safe", ~fails), (name, fails)))
         return Plot(title, labels[0], "probability", tuple(bar for bar in bars if bar.x.size))
@@ -65,11 +65,8 @@ def _section(name: str, labels: tuple[str, ...], joint: Joint, failed: Event, ma
         x, y = (law.from_score(z) for law, z in zip(laws, ring, strict=True))
         layers.append(Layer(f"{share:.0%} of outcomes", x, y, "line" if share == 0.5 else "dashed"))
     if marks.size:
-        layers.append(
-            Layer(
-                "design point", laws[0].from_score(nearest[shown[:1]]), laws[1].from_score(nearest[shown[1:]]), "points"
-            )
-        )
+        x, y = (law.from_score(nearest[[i]]) for law, i in zip(laws, shown, strict=True))
+        layers.append(Layer("design point", x, y, "points"))
     title = f"Boundary of {name}" + (", with the other variables at the design point" if len(labels) > 2 else "")
     return Plot(title, labels[shown[0]], labels[shown[1]], tuple(layer for layer in layers if layer.x.size))
 
@@ -119,6 +116,5 @@ def _bound(place: Place, fit: Fit, tails: Floats, confidence: float, side: float
     below, above = tails
     if fit.method.name == "likelihood":
         return np.asarray(intervals.profile_bound(None, fit, below, above, confidence, side).level)
-    return np.asarray(
-        intervals.resampled_level(intervals.resamples(place, fit), below, above, (1 + side * confidence) / 2)
-    )
+    drawn = intervals.resamples(place, fit)
+    return np.asarray(intervals.resampled_level(drawn, below, above, (1 + side * confidence) / 2))

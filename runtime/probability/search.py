@@ -21,7 +21,7 @@ _SCATTER_SDS = (1.0, 1.6, 2.5, 4.0, 10.0)
 
 
 def design_points(event: Event, joint: Joint, random: np.random.Generator) -> Floats:
-    """A column for each, nearest first, just inside the event or where it is undefined."""
+    """Returns a column of scores for each region, nearest first, just inside the event or where it is undefined."""
 
     def inside(scores: Floats) -> NDArray[np.bool_]:
         reached = np.sum(scores**2, axis=0) < REACH**2 + len(scores)
@@ -47,7 +47,7 @@ def design_points(event: Event, joint: Joint, random: np.random.Generator) -> Fl
 
 
 def _spread_out(points: Floats, most: int) -> Floats:
-    """The first half of those taken are the nearest. The rest are taken evenly, since they reach the far regions."""
+    """At most so many of the points: half are the nearest, and the rest are spaced out to reach the far regions."""
     count, half = points.shape[1], most // 2
     return points if count <= most else points[:, np.r_[:half, np.linspace(half, count - 1, half).astype(int)]]
 

@@ -29,7 +29,7 @@ _STARTS = 4
 
 @dataclass(frozen=True, eq=False)
 class Maxima:
-    """Each design's cost, and then each one's regret."""
+    """The largest cost of each design, and then the largest regret of each."""
 
     value: Floats
     error: Floats
@@ -70,7 +70,7 @@ class _Space:
         self.scale = float(np.nanmedian(costs))
 
     def values(self, points: Floats) -> Floats:
-        """Minus infinity where there is no value, or where a regret is lost in the rounding of two huge costs."""
+        """Returns rows of costs and then of regrets: minus infinity where one has no value, or is lost in rounding."""
         costs, least = self.choice.costs(points)
         regret = excess(costs, least)
         regret[TIE * np.abs(least) > 1e-9 * np.maximum(np.abs(regret), self.scale)] = np.nan

@@ -46,7 +46,7 @@ class NormalTailRatio(Special):
 
 
 def gaussian(problem: Problem) -> Gaussian | None:
-    """Returns None unless the probability has this closed form."""
+    """Returns the problem as a normal margin, or None if it is not one."""
     logged = _logged(problem.joint)
     margin = None if logged is None or not problem.symbols else linear.margin(problem, logged)
     return None if margin is None else Gaussian(problem.joint, margin)
@@ -90,7 +90,7 @@ class Gaussian:
         return g(), mean(), sd()
 
     def derive(self, probability: Measure, index: Measure) -> None:
-        """Links both to their closed forms."""
+        """Links the probability and the index to their closed forms."""
         margin, ratio = self.margin, sp.S.Zero
         reason = "Terms are collected. A positive factor leaves a sign as it is, and the logarithm is increasing."
         if margin.fixed is not sp.false:

@@ -54,7 +54,7 @@ class Margin:
 
 
 def margin(problem: Problem, logged: Collection[sp.Symbol]) -> Margin | None:
-    """`logged` are variables that are always positive."""
+    """Returns the condition as a linear margin in the variables, or the logarithms of those `logged`, or None."""
     condition = problem.condition
     if not isinstance(condition, sp.Lt | sp.Le | sp.Gt | sp.Ge):
         return None

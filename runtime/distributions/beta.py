@@ -20,7 +20,7 @@ class Beta(Continuous):
     high: float
 
     name = "beta"
-    has_location, shapes = False, (-10.0, 14.0)
+    has_location, shapes = False, (-10.0, 28.0)
     positive = (0, 1)
 
     def _shares(self, x: Number) -> tuple[Number, Number]:

@@ -119,9 +119,7 @@ class Gamma(Continuous):
         return self.expected(), self.scale * np.sqrt(self.shape), 2 / np.sqrt(self.shape)
 
     def l_moments(self) -> Summary:
-        k, special = self.shape, scipy_special()
-        spread = self.scale * special.poch(k, 0.5) / np.sqrt(np.pi)
-        return self.expected(), spread, 6 * special.betainc(k, 2 * k, 1 / 3) - 3
+        return self.expected(), self.scale * scipy_special().poch(self.shape, 0.5) / np.sqrt(np.pi), np.nan
 
     @classmethod
     def by_likelihood(cls, x: Floats, *fixed: float) -> tuple[float, float]:

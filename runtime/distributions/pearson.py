@@ -70,8 +70,8 @@ class Pearson3(Continuous):
 
     def l_moments(self) -> Summary:
         gamma, rate = self._gamma()
-        _, spread, asymmetry = gamma.l_moments()
-        spread, asymmetry = spread / np.abs(rate), asymmetry * np.sign(rate)
+        spread = gamma.l_moments()[1] / np.abs(rate)
+        asymmetry = (6 * scipy_special().betainc(gamma.shape, 2 * gamma.shape, 1 / 3) - 3) * np.sign(rate)
         if np.any(near := self._is_nearly_normal):
             _, own_spread, own_asymmetry = Continuous.l_moments(Pearson3(0.0, 1.0, self.skew * near))
             spread, asymmetry = np.where(near, own_spread, spread), np.where(near, own_asymmetry, asymmetry)

@@ -121,7 +121,8 @@ class Resamples:
 def resamples(place: Place, fit: Fit) -> Resamples:
     """Returns fits to records of the same length, drawn from the fit. A regional skew is drawn too, with its error."""
     by, random, count = fit.method, generator(_STREAM), min(RESAMPLES, MOST_DRAWS // fit.count)
-    none = Resamples(fit, np.empty((len(fit.parameters), 0)), np.empty(0), fit)
+    unfitted = Fit(by, (np.nan,) * len(fit.parameters), fit.values, (np.nan,) * len(fit.statistics))
+    none = Resamples(fit, np.empty((len(fit.parameters), 0)), np.empty(0), unfitted)
     if count < FEWEST_RESAMPLES:
         warn(place, f"return levels get no bootstrap bounds from more than {MOST_DRAWS // FEWEST_RESAMPLES:,} values")
         return none

@@ -111,3 +111,10 @@ def test_nine_values_with_a_heavy_tail_have_an_upper_bound_or_a_warning(command,
     run = command("audit", path := write_spec(spec("gev", values=values)))
     assert run.status == 0
     assert ("sets no upper" not in command("eval", path).err) == ("not checked" not in run.out) == is_bounded
+
+
+def test_a_fit_whose_resamples_have_none_passes_the_audit_without_bounds(command, write_spec):
+    text = spec("triangular", values=[1.4, 2.1, 2.3, 2.6, 2.9, 3.2, 3.6, 3.9, 4.3])
+    path = write_spec(text.replace("fit: levels", "fit: levels, method: l_moments"))
+    assert "resamples have no fit" in command("eval", path).err
+    assert command("audit", path).status == 0

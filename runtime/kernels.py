@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import wraps
 from operator import attrgetter
-from typing import Any, ParamSpec, TypeAlias, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from resilspec.runtime.numerics.margins import watched
 from resilspec.runtime.session import Results, Session, current, joined
 
 Number: TypeAlias = Any
-"""A float, an array, or a value being traced into machine code."""
+"""A float, an array, or a value being traced into machine code. NumPy's own types cannot express the last."""
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Constants: TypeAlias = tuple[float, ...]
@@ -166,8 +166,8 @@ def _shared(
             return result
 
     @wraps(function)
-    def broadcasting(*args: P.args, **kwargs: P.kwargs) -> Any:
-        return shared((*args, *kwargs.values()), tuple(kwargs))
+    def broadcasting(*args: P.args, **kwargs: P.kwargs) -> R:
+        return cast(R, shared((*args, *kwargs.values()), tuple(kwargs)))
 
     return broadcasting
 

@@ -9,6 +9,7 @@ import numpy as np
 from resilspec.runtime.distributions import score_of
 from resilspec.runtime.errors import Place
 from resilspec.runtime.kernels import Floats, Indices, kernel
+from resilspec.runtime.numerics.descent import descended
 from resilspec.runtime.numerics.peaks import Peak, peak
 from resilspec.runtime.numerics.roots import narrowed
 from resilspec.runtime.probability.fitting import Fit, level_sd
@@ -21,7 +22,9 @@ _LEAST_FITTED = 0.9
 _STREAM = 1990
 _TETHER = 0.5
 """The width of the pull toward a trial level, in the stretched standard errors of `_Profile`."""
-_FARTHEST, _LEAST_STRIDE = 2000.0, 0.02
+_FARTHEST, _LEAST_STRIDE = 30.0, 0.05
+_STARTS, _WIDEST = 8, 30.0
+"""Of a search of the whole region, and how many standard errors from the fit it goes."""
 
 
 @dataclass(frozen=True)
@@ -81,13 +84,37 @@ class _Profile:
         return float(np.sqrt(2 * max(self._fit.log_likelihood - height_there, 0)))
 
     def bound(self, reach: float) -> Bound | None:
-        """Returns the first place on the path at that distance, if there is one."""
-        start, at_start, stride = 0.0, 0.0, reach
+        """Returns the farthest place at that distance, if the likelihood has a peak there."""
+        if found := self._followed(reach):
+            return found
+        # A short record's path may break off, and go on elsewhere. A search of the region finds where.
+        (size, _), count, floor = self._units.shape, self._fit.count, self._fit.log_likelihood - 0.49 * reach**2
+
+        def depth(_: Indices, steps: Floats) -> Floats:
+            parameters = self._parameters(steps)
+            level = -np.sign(self._error) * self._kind(*parameters).inverse(*self._tails)
+            return np.where(self._kind.log_likelihoods(parameters, self._fit.values) >= floor, level, np.inf)
+
+        widest = _WIDEST / np.sqrt(count)
+        ends = descended(depth, np.zeros((size, _STARTS)), -widest, widest, reach / np.sqrt(count))
+        side, at = np.sign(self._error), ends.at[:, ends.value.argmin()]
+        for stiffness in (1e2, 1e3, 1e4, 1e5):  # Beside the record's extreme, the profile bends sharply.
+            self._path, self._level = {0.0: Peak(at, np.eye(size) / stiffness)}, -side * ends.value.min()
+            self._error = side * np.ptp(self._fit.values) / stiffness
+            if found := self._followed(reach):
+                break
+        return found
+
+    def _followed(self, reach: float) -> Bound | None:
+        """The first place on the path at that distance, if the path goes so far."""
+        start, at_start, stride = 0.0, self._distance(0.0), reach
+        if np.isnan(at_start):
+            return None
         while not (at_end := self._distance(start + stride)) >= reach:
             if np.isnan(at_end):
                 stride /= 3
             else:
-                start, at_start, stride = start + stride, at_end, 2 * stride
+                start, at_start, stride = start + stride, at_end, 1.5 * stride
             if stride < _LEAST_STRIDE * max(reach, start) or start > _FARTHEST:
                 return None
 

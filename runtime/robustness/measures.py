@@ -128,7 +128,7 @@ def moments(choice: Choice) -> Moments:
         value[2] = np.nan
     shift = value[:2] - centre[..., 0]
     variance = np.where(np.isinf(value[4:6]), np.inf, np.maximum(value[4:6] - shift**2, 0))
-    doubt = error[4:6] + 2 * np.abs(shift) * error[:2]
+    doubt = np.hypot(error[4:6], 2 * shift * error[:2])
     pairs = [(value[0], error[0]), (variance[0], doubt[0]), (value[1], error[1]), (variance[1], doubt[1])]
     pairs += [(value[2], error[2]), (value[3], error[3])]
     return Moments(*(Integral(v, np.where(np.isfinite(v), e, np.nan)) for v, e in pairs))

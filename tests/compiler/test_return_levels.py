@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from resilspec import ModelWarning
 from resilspec.runtime.distributions import FAMILIES
 from resilspec.runtime.kernels import kernel
 from resilspec.runtime.probability import intervals
@@ -104,7 +105,7 @@ def test_a_bound_on_the_edge_of_a_thin_region_but_not_at_its_end_fails_the_audit
     assert command("audit", write_spec(spec("gamma"))).status == 1
 
 
-@pytest.mark.parametrize(("seed", "is_bounded"), [(2, True), (0, False)])
+@pytest.mark.parametrize(("seed", "is_bounded"), [(2, True), pytest.param(0, False, marks=pytest.mark.slow)])
 def test_nine_values_with_a_heavy_tail_have_an_upper_bound_or_a_warning(command, write_spec, seed, is_bounded):
     scores = np.random.default_rng([seed, 9]).standard_normal(9)
     values = stats.genextreme.ppf(stats.norm.cdf(scores), -0.7, 10, 2).round(3)
@@ -118,3 +119,26 @@ def test_a_fit_whose_resamples_have_none_passes_the_audit_without_bounds(command
     path = write_spec(text.replace("fit: levels", "fit: levels, method: l_moments"))
     assert "resamples have no fit" in command("eval", path).err
     assert command("audit", path).status == 0
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_bound_that_the_runtime_loses_fails_the_audit(command, write_spec, monkeypatch, side):
+    bound = intervals._Profile.bound
+    monkeypatch.setattr(
+        intervals._Profile, "bound", lambda path, reach: None if path._error * side > 0 else bound(path, reach)
+    )
+    assert command("audit", write_spec(spec("weibull"))).status == 1
+
+
+def test_a_lower_bound_is_found_where_the_profile_breaks_off(model_of):
+    """From the fit, the profile runs to a shape of -1. Below the greatest value it goes on at another shape."""
+    values = [8.989, 9.196, 9.31, 10.467, 10.978, 11.316, 14.262, 14.392, 14.709]
+    with pytest.warns(ModelWarning):
+        found = model_of(spec("gev", values=values)).evaluate()["a"]
+
+    def depth(p):
+        location = found["return_level_low"] - stats.genextreme.isf(0.01, p[1], scale=p[0])
+        return -stats.genextreme.logpdf(values, p[1], location, p[0]).sum()
+
+    fall = found["log_likelihood"] + optimize.minimize(depth, [3.0, 0.7], method="Nelder-Mead", tol=1e-9).fun
+    assert fall == pytest.approx(stats.chi2.ppf(0.95, 1) / 2, rel=1e-6)

@@ -24,8 +24,9 @@ _ROUNDING = 1e-13
 _TRIALS = 3000
 _STEP, _ROUGH_STEP = 1e-12, 1e-4
 """Of a difference, in the variables' sizes: with all the digits, and where a long sum is taken in floats."""
-_GAIN = 1e-6
-"""Of the margin: a bound stands if a move along the region's edge would be worth less than this."""
+_GAIN, _OWN_GAIN = 1e-6, 1e-2
+"""Of the margin: a bound stands if a move along the region's edge would be worth less than this. The second
+is for one that the audit has found itself, which need only show that there is one."""
 _REGION = 30
 """How many of their sizes from its centre the variables are searched."""
 _REACHES = (30, 3e4, 3e7)
@@ -143,8 +144,8 @@ def _farthest(bound: Farthest, lanes: Lanes) -> tuple[Values, Values]:
         heights, margins = around(step * np.linalg.svd(fall[None])[2][1:].T)
         ahead, behind = ((heights - value) / multiplier + margins - slack)[1:].astype(float).reshape(2, -1)
         gain = np.sum((ahead - behind) ** 2 / np.maximum(abs(ahead + behind), 1e-2 * step**2)) / 8
-    if gain < _GAIN and abs(slack) < 1e-4:
-        return lanes.numbers(value + multiplier * slack), lanes.numbers(2 * _GAIN * multiplier)
+    if gain < (allowed_gain := _OWN_GAIN if is_own else _GAIN) and abs(slack) < allowed_gain**0.5 / 10:
+        return lanes.numbers(value + multiplier * slack), lanes.numbers(2 * allowed_gain * multiplier)
     if is_own:
         raise NoAnswer("neither the runtime nor the audit finds a bound, which does not show that there is none")
     return nothing

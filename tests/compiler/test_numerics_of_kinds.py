@@ -202,3 +202,18 @@ def test_a_large_offset_does_not_spoil_a_sampled_mean_or_its_audit(results_of, a
     wanted = float(half_normal), float(mp.sqrt(24 - half_normal**2))
     assert (found["mean"] - 1e6, found["sd"]) == pytest.approx(wanted, rel=0.01)
     assert {output.verdict.status for output in audit_of(text).analyses[0].outputs} == {"checked numerically"}
+
+
+@pytest.mark.parametrize(
+    "severity", ["1 / (x - 12)", pytest.param("1e3 / (1 + ((x - 13) / 0.001)^2)", marks=pytest.mark.slow)]
+)
+def test_a_pole_or_a_narrow_peak_does_not_fail_the_audit(audit_of, severity):
+    assert not audit_of(f"""
+        distributions: {{x: {NORMAL}}}
+        failure_sets: {{high: x > 12}}
+        severity_maps: {{loss: {severity}}}
+        designs: {{only: 1 + ({severity} if x > 12 else 0), dear: 9}}
+        analyses:
+          steps: {{kind: rrv, failure_set: high, severity: loss}}
+          choice: {{kind: robustness, demand: x, tolerances: 0}}
+    """).failures

@@ -25,6 +25,8 @@ class Chain(NamedTuple):
     """A lane for each state, with the variables bound."""
     law: Values
     moves: Values
+    misfit: float = 0.0
+    """The share by which its nodes miss the mean of a value."""
 
 
 def finite(variables: sp.Tuple, lane: Lanes) -> Chain:
@@ -113,12 +115,13 @@ def on_nodes(operator: OnProcess, lane: Lanes, fineness: int) -> Chain | None:
     distances = (nodes - correlation * nodes[:, None]) / spread
     moves = np.where(abs(distances) < 26, np.exp(-(distances**2) / 2), 0) * weights
     states = lane.taken(np.zeros(nodes.size, dtype=np.intp), {variable[0]: at(nodes, variable[0])})
-    if any(
-        abs(states.each(body) @ law / law.sum() - mean) > 0.02 * abs(states.each(body)) @ law / law.sum()
-        for body, mean in zip(values, means, strict=True)
-    ):
+    law, rows = law / law.sum(), [states.each(body) for body in values]
+    misfit = max(
+        (abs(row @ law - mean) / (abs(row) @ law or 1) for row, mean in zip(rows, means, strict=True)), default=0
+    )
+    if misfit > 0.02:
         raise NoAnswer("its values have a peak that is too narrow for the nodes of the process")
-    return Chain(states, law / law.sum(), moves / moves.sum(axis=1, keepdims=True))
+    return Chain(states, law, moves / moves.sum(axis=1, keepdims=True), misfit)
 
 
 def _cuts(variable: sp.Tuple, bodies: list[sp.Basic], lane: Lanes) -> Values:

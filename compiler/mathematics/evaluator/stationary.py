@@ -65,7 +65,8 @@ def _in_floats(operator: OnProcess, lanes: Lanes) -> tuple[Values, Values]:
                 lanes.evaluator.kept[key] = chains
         if results := [_METHODS[type(operator)](operator, chain, lane) for chain in chains if chain]:
             (coarse, _), (fine, size) = results[0], results[-1]
-            found[:, position] = fine[0], 2 * abs(fine - coarse)[0] + size[0] * 1e-14
+            misfit = max(chain.misfit for chain in chains if chain) * abs(fine)
+            found[:, position] = fine[0], 2 * (abs(fine - coarse) + misfit)[0] + size[0] * 1e-14
     return found[0], found[1]
 
 

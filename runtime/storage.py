@@ -43,8 +43,11 @@ def file_hash(path: Path) -> str | None:
 @cache
 def folder_digest(folder: Path) -> str:
     """A hash of a package's files, which changes with any edit, released or not."""
-    files = sorted(p for p in folder.rglob("*") if "__pycache__" not in p.parts and p.is_file())
-    return digest(*(part for p in files for part in (p.relative_to(folder).as_posix(), p.read_bytes())))
+    parts: list[str | bytes] = []
+    for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
+        if entry.name != "__pycache__" and (entry.is_dir() or entry.is_file()):
+            parts += entry.name, folder_digest(Path(entry)) if entry.is_dir() else Path(entry).read_bytes()
+    return digest(*parts)
 
 
 def runtime_digest() -> str:

@@ -4,7 +4,7 @@ from functools import cache
 
 import sympy as sp
 
-from resilspec.compiler.mathematics.measure import Measure, Rule, Stage, unfolded
+from resilspec.compiler.mathematics.measure import Measure, Rule, Stage, Use, unfolded
 
 
 def putting_in(*measures: Measure, then: Rule | None = None) -> Rule:
@@ -17,17 +17,13 @@ def putting_in(*measures: Measure, then: Rule | None = None) -> Rule:
     return rule
 
 
-def differentiated(form: sp.Expr) -> sp.Expr | None:
-    """Returns the form with its derivatives carried out, or None if any cannot be."""
-    found = form.replace(lambda part: isinstance(part, sp.Derivative), lambda d: d.expr.diff(*d.variable_count))
-    return None if found.has(sp.Derivative, sp.DiracDelta) else found
-
-
 def derivative(whole: sp.Expr, t: sp.Symbol) -> sp.Expr:
     """Returns the slope of each branch. SymPy would redo a shared part at each use, and divide a power by its base."""
 
     @cache
     def slope(form: sp.Expr) -> sp.Expr:
+        if form.is_Atom or (isinstance(form, Use) and t not in form.free_symbols):
+            return sp.Integer(int(form == t))
         if form.is_Add:
             return sp.Add(*map(slope, form.args))
         if form.is_Mul:

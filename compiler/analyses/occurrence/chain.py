@@ -144,7 +144,7 @@ class ChainOfEvents:
         timing.density.then(
             "Closed form",
             "The sum is differentiated term by term.",
-            rules.putting_in(probability, then=rules.differentiated),
+            lambda form: rules.derivative(rules.putting_in(probability)(form.expr), self._t),
             is_slow=not self._is_short,
         )
 

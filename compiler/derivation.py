@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import sympy as sp
 
 from resilspec.compiler.mathematics.measure import ErrorKind, Measure, Use, closed_form, errors_of, evaluated
-from resilspec.compiler.mathematics.operators import substituted
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import symbol
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.syntax import Tree

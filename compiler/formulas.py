@@ -3,7 +3,7 @@
 import sympy as sp
 
 from resilspec.compiler.derivation import derivations
-from resilspec.compiler.mathematics.operators import substituted
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import spelled_out
 from resilspec.compiler.resolve.scope import Scope
 

@@ -12,8 +12,9 @@ from resilspec.compiler.derivation import Variable
 from resilspec.compiler.mathematics.families import Lognormal, Normal
 from resilspec.compiler.mathematics.families.functions import AtScore, Cdf, Exceedance, Mean
 from resilspec.compiler.mathematics.measure import Measure, Stage, Use, error_of, given_list, unfolded
-from resilspec.compiler.mathematics.operators import Indicator, Onset, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import Indicator, Onset, own_symbol
 from resilspec.compiler.mathematics.scores import over_scores
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import NormalCdf, Weighted, body, call, field
 from resilspec.compiler.read.units import ONE, Unit
 from resilspec.compiler.resolve import correlations

@@ -10,7 +10,8 @@ import sympy as sp
 from resilspec.compiler.budget import NoClosedForm, attempt
 from resilspec.compiler.derivation import Variable
 from resilspec.compiler.mathematics.measure import Measure, holds
-from resilspec.compiler.mathematics.operators import Supplied, own_symbol, spelled_out, substituted
+from resilspec.compiler.mathematics.operators import Supplied, own_symbol, spelled_out
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import Call, body, is_computable, symbol, written_size
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import Unit
@@ -112,7 +113,7 @@ class Decision:
 
 
 def _real_roots(expression: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
-    """Only a set that SymPy knows to be complete will do. A root that is not real is undefined, and so passed over."""
+    """Returns all the real roots, or raises unless SymPy knows them to be all. One that is not real is undefined."""
     found = sp.solveset(expression, x, sp.Reals)
     while isinstance(found, sp.Complement | sp.Intersection):
         kept = found.args if isinstance(found, sp.Intersection) else found.args[:1]

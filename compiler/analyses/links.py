@@ -11,7 +11,8 @@ from resilspec.compiler.analyses.outcomes import Outcomes
 from resilspec.compiler.derivation import Variable
 from resilspec.compiler.mathematics.measure import Measure, Use, given_list
 from resilspec.compiler.mathematics.networks import Graph, RandomNetwork, Wiring
-from resilspec.compiler.mathematics.operators import Indicator, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import Indicator, own_symbol
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import body, field
 from resilspec.compiler.resolve.networks import Network
 from resilspec.compiler.resolve.scope import Scope
@@ -54,7 +55,7 @@ class Links:
         self.demands = [demand for demand in network.demands.values() if not isinstance(demand, float)]
         table = self.demands or field(network.node, "demands")
         items = [f"demand of node {i}, {node}" for i, node in enumerate(network.demands, 1)]
-        self.demand = given_list("d", f"demand of node i of {network.name}", table, items=items)
+        self.demand = given_list(f"d({network.name})", f"demand of node i of {network.name}", table, items=items)
         self.random = self._random(pipe_chance)
 
     def measure(self, name: str, meaning: str, definition: sp.Expr, title: str = "") -> Measure:

@@ -12,7 +12,8 @@ import sympy as sp
 
 from resilspec.compiler.budget import NoClosedForm
 from resilspec.compiler.mathematics.measure import holds
-from resilspec.compiler.mathematics.operators import Indicator, Sum, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import Indicator, Sum, own_symbol
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import NormalCdf, Weighted, written_size
 
 _MOST_STEPS = 1500
@@ -92,7 +93,7 @@ class Outcomes:
             return None
 
     def _by_parts(self, part: sp.Basic, mean: Callable[[sp.Basic], sp.Expr]) -> sp.Expr | None:
-        """By linearity and independence, where they apply."""
+        """Returns the mean by linearity and independence, or None if they do not apply."""
         if part.is_Add:
             return sp.Add(*map(mean, part.args))
         if isinstance(part, Indicator):
@@ -122,7 +123,7 @@ class Outcomes:
         return [members for _, members in groups]
 
     def _by_cases(self, part: sp.Basic, symbols: list[sp.Symbol], mean: Callable[[sp.Basic], sp.Expr]) -> sp.Expr:
-        """Over the outcomes of the variable that occurs most. Outcomes that leave the same are taken together."""
+        """Returns the mean as a sum over the commonest variable's outcomes, joining those that leave the same."""
         counts = Counter(sp.preorder_traversal(part)) if len(symbols) > 1 else Counter()
         symbol, cases = max(symbols, key=counts.__getitem__), dict[sp.Basic, sp.Expr]()
         for value, chance in zip(self.variables[symbol].values, self.variables[symbol].chances, strict=True):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from resilspec.compiler.mathematics.measure import Measure, Use
-from resilspec.compiler.mathematics.operators import greatest, least
+from resilspec.compiler.mathematics.substitution import greatest, least
 from resilspec.compiler.read.units import Unit
 
 

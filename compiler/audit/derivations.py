@@ -17,7 +17,8 @@ from resilspec.compiler.audit.running import Runner
 from resilspec.compiler.derivation import Derivation, Output
 from resilspec.compiler.mathematics.declared import Declared
 from resilspec.compiler.mathematics.measure import Link, Measure, Stage, Use, evaluated, holds, in_order, unfolded, uses
-from resilspec.compiler.mathematics.operators import Entry, Supplied, substituted
+from resilspec.compiler.mathematics.operators import Entry, Supplied
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import Quotient
 from resilspec.compiler.page import capital
 from resilspec.compiler.resolve.scope import Scope

@@ -14,7 +14,8 @@ from resilspec.compiler.lower.plain import plain
 from resilspec.compiler.lower.printer import LONGEST_NAME, Caption, is_kernel
 from resilspec.compiler.lower.stable import stabilised
 from resilspec.compiler.mathematics.measure import Measure, Stage, Use, evaluated, term_by_term, uses
-from resilspec.compiler.mathematics.operators import Supplied, replaced, substituted
+from resilspec.compiler.mathematics.operators import Supplied
+from resilspec.compiler.mathematics.substitution import replaced, substituted
 from resilspec.compiler.nodes import Field
 
 _MOST_PARTS = 250

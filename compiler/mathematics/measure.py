@@ -20,14 +20,8 @@ from sympy.logic.boolalg import Boolean
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-from resilspec.compiler.mathematics.operators import (
-    Entry,
-    Opaque,
-    Operator,
-    own_symbol,
-    replaced,
-    substituted,
-)
+from resilspec.compiler.mathematics.operators import Entry, Opaque, Operator, own_symbol
+from resilspec.compiler.mathematics.substitution import replaced, substituted
 
 if TYPE_CHECKING:
     from resilspec.compiler.read.units import Unit

@@ -52,7 +52,7 @@ def correlations(scope: Scope, entries: Sequence[Correlation]) -> Correlations:
 
 
 def _require_alike(scope: Scope, entry: Correlation) -> None:
-    """Both must be distributions, or both parameters that a study samples."""
+    """Raises unless both are distributions, or both are parameters that a study samples."""
     named = [name for name in (entry.first, entry.second) if name in scope.names("parameters")]
     for name in named:
         if not getattr(scope.spec.declarations[name].entry, "uncertainty", True):

@@ -8,16 +8,8 @@ from functools import cache, partial
 import sympy as sp
 
 from resilspec.compiler.mathematics.measure import Measure, Use, given, given_list
-from resilspec.compiler.mathematics.operators import (
-    HasValue,
-    Indicator,
-    Largest,
-    Nth,
-    Smallest,
-    Sum,
-    own_symbol,
-    substituted,
-)
+from resilspec.compiler.mathematics.operators import HasValue, Indicator, Largest, Nth, Smallest, Sum, own_symbol
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import body, call, field
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import unit_named

@@ -87,7 +87,7 @@ def distribution(scope: Scope, name: Text, entry: schema.Distribution) -> Distri
 
 
 def law(scope: Scope, entry: schema.Law, unit: Unit | None = None, name: str | None = None) -> Law:
-    """In the unit of its own values, unless one is given."""
+    """Returns the declared distribution, in the unit of its own values unless one is given."""
     block = entry.parameters()
     family, texts = block.family, block.given()
     if isinstance(block, schema.GivenOrFitted) and block.fit:

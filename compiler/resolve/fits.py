@@ -48,7 +48,7 @@ class Fit:
 
     @cached_property
     def keys(self) -> dict[int, families.Key]:
-        """Those that are fitted, by their positions."""
+        """The family's keys that are fitted, by their positions."""
         return {i: key for i, key in enumerate(self.family.standard_keys()) if not key.is_fixed}
 
     @cached_property

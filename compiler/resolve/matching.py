@@ -9,8 +9,9 @@ import sympy as sp
 
 from resilspec.compiler.mathematics.families import Continuous, Pearson3
 from resilspec.compiler.mathematics.measure import Measure, Use, given
-from resilspec.compiler.mathematics.operators import Indicator, Sum, greatest, own_symbol
+from resilspec.compiler.mathematics.operators import Indicator, Sum, own_symbol
 from resilspec.compiler.mathematics.scores import over_scores
+from resilspec.compiler.mathematics.substitution import greatest
 from resilspec.compiler.nodes import NormalCdf, field
 
 _I, _Z = own_symbol("i", integer=True), own_symbol("Z")
@@ -140,5 +141,11 @@ def _weighted_skew(sample: Sample, skew: Use, regional: sp.Expr, its_error: sp.E
     own = Measure(f"e({sample.name})", "mean square error of the station's skew", error, title=title)()
     weighted, source = (its_error * skew + own * regional) / (its_error + own), "Bulletin 17B (1982), eqs. 5 and 6"
     return Measure(
-        f"G({sample.name})", "weighted skew", weighted, title=title, source=source, tolerance=_TOLERANCE, scale=sp.S.One
+        f"G_w({sample.name})",
+        "weighted skew",
+        weighted,
+        title=title,
+        source=source,
+        tolerance=_TOLERANCE,
+        scale=sp.S.One,
     )

@@ -78,7 +78,7 @@ class Profile:
 
     @property
     def duration(self) -> sp.Expr:
-        """From the incident to the end of the recovery."""
+        """The time from the incident to the end of the recovery."""
         return self.failure_duration + self.recovery_duration
 
     @property

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sympy as sp
 
-from resilspec.compiler.mathematics.operators import extreme
+from resilspec.compiler.mathematics.substitution import extreme
 from resilspec.compiler.nodes import call
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import ONE, Unit, unit_named

@@ -15,7 +15,7 @@ class Parameters(Block):
     family: ClassVar[type[families.Family]]
 
     def given(self) -> dict[str, Any]:
-        """Each is a `Text`, or for a discrete distribution a tuple of them."""
+        """Returns the keys that have values. Each is a `Text`, or for a discrete distribution a tuple of them."""
         defaults = {key.name: Text(str(key.default), self.at) for key in self.family.keys if key.default is not None}
         return defaults | {
             key.name: value for key in self.family.keys if (value := getattr(self, key.name)) is not None

@@ -35,7 +35,7 @@ class Beta(Continuous):
         return np.where(is_high, 1 - above, below), np.where(is_low, 1 - below, above)
 
     def log_pdf(self, x: Number) -> Number:
-        """As a ratio of gamma densities, which keeps its digits where both shapes are large."""
+        """Returns the log density as a ratio of gamma densities, which keeps its digits for large shapes."""
         (gone, left), both = self._shares(x), self.alpha + self.beta
         found = Gamma(self.alpha, 1 / both).log_pdf(gone) + Gamma(self.beta, 1 / both).log_pdf(left)
         found = found - Gamma(both, 1 / both).log_pdf(1.0) - np.log(self.high - self.low)

@@ -105,7 +105,7 @@ class Gamma(Continuous):
         return self.scale * variate
 
     def quickened(self) -> Gamma:
-        """Its own quantiles take microseconds each."""
+        """Returns the same distribution with quicker quantiles. SciPy's take microseconds each."""
         return _Tabulated(self)
 
     def expected(self) -> Number:

@@ -48,7 +48,7 @@ class CutSets:
 
     @cached_property
     def by_order(self) -> tuple[int, ...]:
-        """From order 0. They are the digits of one total, in a base that is above them all."""
+        """The count of each order, from 0. They are the digits of one total, in a base above them all."""
         base = 2 ** self._total(1).bit_length()
         digits, rest = [], self._total(base)
         while rest:

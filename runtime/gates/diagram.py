@@ -102,7 +102,7 @@ class Diagram:
 
     @cached_property
     def pairs(self) -> Pairs | None:
-        """None if there are too many. They are made when first needed, which a probability never does."""
+        """The pairs of nodes that a change needs, or None if there are too many. A probability needs none."""
         return _pairs(self.nodes.layers, self._moves) if self.nodes.size <= _MOST_PAIRED_NODES else None
 
     def _changes(self, laws: Sequence[Table]) -> list[Table]:

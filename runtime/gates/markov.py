@@ -94,7 +94,7 @@ class Markov:
 
     @cached_property
     def move_numbers(self) -> Indices:
-        """For each crossing."""
+        """The number of each crossing's move."""
         numbers = {move: number for number, move in enumerate(self.moves)}
         return np.array([numbers[move] for move in self._crossed], dtype=np.intp)
 

@@ -142,6 +142,6 @@ class Sampler:
             self.mixture = min(self.mixture, single, key=lambda m: self._work(m, points[:, ::3], weights[::3]))
 
     def _work(self, mixture: Mixture, points: Floats, weights: Floats) -> float:
-        """In proportion to what a given precision would cost with this mixture."""
+        """Returns a number in proportion to what a given precision would cost with this mixture."""
         second_moment = weights @ np.exp(mixture.log_weights(points) - self._log_unit)
         return float(second_moment * (self._cost + mixture.cost / 2))

@@ -87,7 +87,7 @@ def inconsistency(names: tuple[str, ...], pairs: Pairs) -> str | None:
 
 @kernel
 def consistent(place: Place, names: tuple[str, ...], pairs: Pairs) -> float:
-    """1, or an error if the correlations contradict one another."""
+    """Returns 1, or raises if the correlations contradict one another."""
     if cause := inconsistency(names, pairs):
         raise InputError(place, cause)
     return 1.0

@@ -89,7 +89,7 @@ def _integrated(lines: Lines, block: Indices, size: int) -> Floats:
 
 
 def _sampled(lines: Lines, block: Indices, size: int) -> Floats:
-    """The same by sampling. Half of the first scores are drawn wider, which finds rare hazards, and are weighted."""
+    """Returns the same rows by sampling. Half of the first scores are drawn wider, to find rare hazards."""
     totals, random = np.zeros((4, block.size)), generator(_STREAM)
     total_weight, total_square, centre = 0.0, 0.0, None
     for _ in range(SAMPLES // _BATCH):
@@ -100,8 +100,10 @@ def _sampled(lines: Lines, block: Indices, size: int) -> Floats:
         values, is_lacking = np.where(is_known := np.isfinite(values), values, 0.0), ~is_known
         centre = np.median(values[:, 1:128:2], axis=1) if centre is None else centre
         offsets = values - centre[:, None]
-        totals += offsets @ weights, offsets @ weights**2, offsets**2 @ weights**2, is_lacking @ weights
-        total_weight, total_square = total_weight + weights.sum(), total_square + weights @ weights
+        # Not matrix products: the threads of those cost more than they save, and change the last digits.
+        terms = (offsets, weights), (offsets, weights**2), (offsets**2, weights**2), (is_lacking, weights)
+        totals += [np.einsum("ij,j->i", *term) for term in terms]
+        total_weight, total_square = total_weight + weights.sum(), total_square + np.square(weights).sum()
     # Dividing by the weights' own total keeps a constant in the function out of the error.
     shift = totals[0] / total_weight
     spread = np.sqrt(np.maximum(totals[2] - 2 * shift * totals[1] + shift**2 * total_square, 0.0)) / total_weight

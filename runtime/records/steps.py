@@ -37,7 +37,7 @@ class Steps:
 
     @property
     def step(self) -> str | None:
-        """Such as `hour`, `day`, `month`, `year` or `15 minutes`. None without dates."""
+        """The name of the step, such as `hour`, `month` or `15 minutes`. None without dates."""
         return self.grid.name if self.grid and self.grid.scale != "number" else None
 
     @cached_property

@@ -55,7 +55,7 @@ class Sized:
 
     @property
     def position(self) -> float:
-        """Of the value among the numbers with six digits. 0 is before them all, and no value is beyond them."""
+        """Returns a value's rank among the numbers with six digits. 0 is before them all, and no value is after."""
         return index_of(self.value) if self.value > 0 else -math.inf if self.value == 0 else math.inf
 
 

@@ -36,7 +36,7 @@ class Watch:
 
     @property
     def names(self) -> set[str]:
-        """Of the variables that it needs."""
+        """The names of the variables that it needs."""
         return {*self.criterion.names, *self.deficits.names}
 
 

@@ -87,7 +87,7 @@ def _has_bends(choice: Choice) -> bool:
 
 
 def _cubature(choice: Choice, tolerance: float = 0.0, with_utility: bool = False) -> Cubature:
-    """Between its cuts no cost has a kink or passes its bound."""
+    """Returns an integrator between whose cuts no cost has a kink or passes its bound."""
     utility = choice.utility if with_utility else None
 
     def margins(point: Point) -> Floats:

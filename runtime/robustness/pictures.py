@@ -15,7 +15,7 @@ _POINTS = 241
 
 
 def costs(choice: Choice, demand: int, title: str, x_label: str, y_label: str) -> Plot:
-    """Along one demand, with the others at their medians."""
+    """Returns a plot of the costs along one demand, with the others at their medians."""
     marginal = choice.joint.marginals[demand]
     if isinstance(marginal, Discrete):
         moving = np.argsort(marginal.values, kind="stable").astype(float)
@@ -31,7 +31,7 @@ def costs(choice: Choice, demand: int, title: str, x_label: str, y_label: str) -
 
 
 def robustness(choice: Choice, tolerances: tuple[float, ...]) -> Plot | None:
-    """With several scored demands the curves come from a sample, which is as good as the eye can tell."""
+    """Returns a plot of robustness against tolerance. With several scored demands it comes from a sample."""
     if not measures.doubts(choice).has_ratios:
         return None
     x = np.union1d(np.linspace(0, 1.25 * max(tolerances) or 0.5, 61), tolerances)

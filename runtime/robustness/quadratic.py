@@ -23,7 +23,7 @@ _SLIVER = 16 * TIE
 
 
 def value_at(polynomial: Floats, x: Number) -> Floats:
-    """At an infinite x, the limit."""
+    """Returns the polynomial's value at x, or its limit where x is infinite."""
     c, b, a = polynomial
     slope = b + np.where(a == 0, 0.0, a * x)
     value: Floats = c + np.where(slope == 0, 0.0, slope * x)

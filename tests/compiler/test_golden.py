@@ -8,19 +8,28 @@ import pytest
 import yaml
 
 from resilspec.compiler.analyses import KINDS
+from resilspec.compiler.audit.mathematics import name_latex
 from resilspec.compiler.compiled import Compiled
+from resilspec.compiler.derivation import derivations
+from resilspec.compiler.mathematics.measure import in_order
 
 GOLDEN = Path(__file__).parent / "golden"
 SPECS = [path for path in sorted((Path(__file__).parents[2] / "specs").glob("*.yaml")) if path.stem != "study"]
 
 
 @pytest.mark.parametrize("spec", SPECS, ids=lambda path: path.stem)
-def test_the_emitted_module_is_the_golden_one(spec):
-    golden, text = GOLDEN / f"{spec.stem}.py.txt", Compiled(spec).text
+def test_the_emitted_module_is_the_golden_one_and_each_symbol_has_one_meaning(spec):
+    compiled = Compiled(spec)
+    golden, text = GOLDEN / f"{spec.stem}.py.txt", compiled.text
     if os.environ.get("UPDATE_GOLDEN"):
         GOLDEN.mkdir(exist_ok=True)
         golden.write_text(text, encoding="utf-8")
     assert text == golden.read_text(encoding="utf-8")
+    for derivation in derivations(compiled.scope).values():
+        meanings = {}
+        for measure in in_order(use for output in derivation.outputs for use in output.uses.values()):
+            written = name_latex(measure.name), tuple(bool(argument.is_integer) for argument in measure.arguments)
+            assert meanings.setdefault(written, measure.meaning) == measure.meaning, written
 
 
 def test_every_golden_file_has_its_spec():

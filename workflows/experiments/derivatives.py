@@ -15,7 +15,7 @@ import sympy as sp
 
 from resilspec.compiler import budget, nodes
 from resilspec.compiler.derivation import Output
-from resilspec.compiler.mathematics.operators import substituted
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.resolve.scope import Scope
 
 _WithPartials: TypeAlias = Callable[..., list[mpmath.mpf]]

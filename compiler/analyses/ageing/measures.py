@@ -14,8 +14,9 @@ from resilspec.compiler.budget import attempt
 from resilspec.compiler.derivation import Derivation, Output, Variable
 from resilspec.compiler.mathematics import families
 from resilspec.compiler.mathematics.measure import Measure, given
-from resilspec.compiler.mathematics.operators import Expectation, Indicator, Integral, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import Expectation, Indicator, Integral, own_symbol
 from resilspec.compiler.mathematics.rules import derivative
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import body, call, field, is_computable
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import Unit

@@ -9,7 +9,7 @@ import sympy as sp
 from resilspec.compiler.analyses.ageing.keys import Ageing
 from resilspec.compiler.analyses.random_variables import Joint, RandomVariable
 from resilspec.compiler.derivation import Axis, time_axis
-from resilspec.compiler.mathematics.operators import substituted
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import own_symbol
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import ONE, Unit

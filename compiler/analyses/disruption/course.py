@@ -11,7 +11,7 @@ import sympy as sp
 from resilspec.compiler.analyses.performance.curve import PHASES, SMALL_SHARE, TIME, Phase
 from resilspec.compiler.derivation import Variable
 from resilspec.compiler.mathematics.measure import Measure, Use, given
-from resilspec.compiler.mathematics.operators import substituted
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import Unit
 from resilspec.compiler.resolve.quantities import Quantity

@@ -10,7 +10,8 @@ from resilspec.compiler.analyses.performance.curve import AYYUB, PHASES, SINCE, 
 from resilspec.compiler.analyses.performance.integrator import Integrator
 from resilspec.compiler.derivation import Variable
 from resilspec.compiler.mathematics.measure import Measure, Use, error_of
-from resilspec.compiler.mathematics.operators import Smallest, substituted
+from resilspec.compiler.mathematics.operators import Smallest
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import body, call, field
 from resilspec.compiler.read.units import ONE
 from resilspec.compiler.resolve import exact

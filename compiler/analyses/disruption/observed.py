@@ -12,7 +12,8 @@ from resilspec.compiler.analyses.performance.curve import TIME
 from resilspec.compiler.analyses.performance.integrator import Integrator
 from resilspec.compiler.derivation import Variable
 from resilspec.compiler.mathematics.measure import Measure, given, given_list
-from resilspec.compiler.mathematics.operators import First, Smallest, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import First, Smallest, own_symbol
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import body, call, field
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import Unit, unit_named

@@ -18,7 +18,7 @@ from resilspec.compiler.analyses.reservoir.sizing import (
 )
 from resilspec.compiler.derivation import Derivation, Output
 from resilspec.compiler.mathematics.measure import Measure, given
-from resilspec.compiler.mathematics.operators import greatest
+from resilspec.compiler.mathematics.substitution import greatest
 from resilspec.compiler.nodes import field
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import ONE

@@ -10,7 +10,8 @@ import sympy as sp
 from resilspec.compiler.analyses.life_cycle.draws import LIFE, STORM, Draws
 from resilspec.compiler.analyses.life_cycle.life import SINCE, Life
 from resilspec.compiler.mathematics.measure import Measure, Use, given
-from resilspec.compiler.mathematics.operators import First, Indicator, Label, Last, greatest, least, own_symbol
+from resilspec.compiler.mathematics.operators import First, Indicator, Label, Last, own_symbol
+from resilspec.compiler.mathematics.substitution import greatest, least
 from resilspec.compiler.read.units import Unit
 
 SOURCE = "this project's model, after the sketch in US Army Corps of Engineers report ERDC/CHL CR-19-1"

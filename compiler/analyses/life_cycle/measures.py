@@ -14,7 +14,8 @@ from resilspec.compiler.analyses.life_cycle.keys import LifeCycle
 from resilspec.compiler.analyses.life_cycle.life import SINCE, Life, life
 from resilspec.compiler.derivation import Derivation, Output, Variable
 from resilspec.compiler.mathematics.measure import Measure, Use, given
-from resilspec.compiler.mathematics.operators import Indicator, greatest, own_symbol
+from resilspec.compiler.mathematics.operators import Indicator, own_symbol
+from resilspec.compiler.mathematics.substitution import greatest
 from resilspec.compiler.nodes import call, field
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.scope import Scope

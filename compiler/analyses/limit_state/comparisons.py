@@ -112,7 +112,7 @@ class _Splitter:
         return found
 
     def _taken(self, kink: sp.Expr, options: list[sp.Expr], index: int) -> Logic:
-        """When the kink takes this option, given that it takes none before it."""
+        """Returns the condition that the kink takes this option, given that it takes none before it."""
         if isinstance(kink, sp.Piecewise):
             return self.logic(kink.args[index].cond)
         own, later = options[index], options[index + 1 :]

@@ -93,7 +93,7 @@ def _terms(expression: sp.Expr, variables: list[sp.Symbol], logged: Collection[s
     hidden: dict[sp.Expr, sp.Dummy] = {}
 
     def prepared(part: sp.Expr) -> sp.Expr:
-        """In the coordinates, with each constant as one symbol so that expansion leaves it alone."""
+        """Returns the expression in the coordinates, with each constant as one symbol, which expansion leaves alone."""
         if part in coordinates:
             return sp.exp(coordinates[part]) if part in logged else coordinates[part]
         if part.free_symbols.isdisjoint(coordinates):

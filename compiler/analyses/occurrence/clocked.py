@@ -16,7 +16,8 @@ from resilspec.compiler.budget import attempt
 from resilspec.compiler.mathematics.families.extremes import Exponential
 from resilspec.compiler.mathematics.families.gamma import Gamma
 from resilspec.compiler.mathematics.measure import Measure, Use, given
-from resilspec.compiler.mathematics.operators import Integral, greatest, least, own_symbol
+from resilspec.compiler.mathematics.operators import Integral, own_symbol
+from resilspec.compiler.mathematics.substitution import greatest, least
 from resilspec.compiler.nodes import body, is_computable
 from resilspec.compiler.read.units import ONE
 from resilspec.compiler.resolve.distributions import Distribution

@@ -10,7 +10,8 @@ from resilspec.compiler.analyses.decisions import ASSUMPTIONS, Decision, bounds,
 from resilspec.compiler.analyses.optimise.keys import Optimise
 from resilspec.compiler.derivation import Derivation, Output, in_words
 from resilspec.compiler.mathematics.measure import Measure, given
-from resilspec.compiler.mathematics.operators import Best, greatest, least, substituted
+from resilspec.compiler.mathematics.operators import Best
+from resilspec.compiler.mathematics.substitution import greatest, least, substituted
 from resilspec.compiler.nodes import call, field
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.scope import Scope

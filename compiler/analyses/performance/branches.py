@@ -6,7 +6,7 @@ from itertools import combinations, pairwise
 
 import sympy as sp
 
-from resilspec.compiler.mathematics.operators import replaced
+from resilspec.compiler.mathematics.substitution import replaced
 from resilspec.compiler.resolve.profiles import PROGRESS
 
 _MOST_BRANCHES = 40

@@ -11,7 +11,8 @@ from typing import Literal
 import sympy as sp
 
 from resilspec.compiler.mathematics.measure import Measure
-from resilspec.compiler.mathematics.operators import own_symbol, substituted
+from resilspec.compiler.mathematics.operators import own_symbol
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import body, call
 from resilspec.compiler.read.units import Unit
 from resilspec.compiler.resolve.profiles import PROGRESS, Profile, Segment
@@ -140,7 +141,7 @@ class Curve:
 
     @cached_property
     def _parts(self) -> list[tuple[sp.Expr, Segment]]:
-        """At every time, the weights of the segments that cover it add up to 1."""
+        """Returns the segments with their weights, which add up to 1 at every time."""
         is_linear = self.expression.is_polynomial(*self.profiles) and not any(
             self.expression.diff(symbol).has(*self.profiles) for symbol in self.profiles
         )

@@ -17,7 +17,8 @@ from resilspec.compiler.budget import attempt
 from resilspec.compiler.mathematics import rules
 from resilspec.compiler.mathematics.evaluator import Evaluator, NoAnswer
 from resilspec.compiler.mathematics.measure import Measure, Stage, Use, evaluated, holds, unfolded, uses
-from resilspec.compiler.mathematics.operators import Constant, Supplied, own_symbol, replaced, substituted
+from resilspec.compiler.mathematics.operators import Constant, Supplied, own_symbol
+from resilspec.compiler.mathematics.substitution import replaced, substituted
 from resilspec.compiler.nodes import Special, body, call, is_computable, spelled_out
 from resilspec.compiler.nodes import field as part_of
 from resilspec.compiler.resolve.profiles import PROGRESS, Segment

@@ -17,7 +17,7 @@ from resilspec.compiler.analyses.reservoir.sizing import (
     storage_against_yield,
 )
 from resilspec.compiler.derivation import Derivation, Output
-from resilspec.compiler.mathematics.operators import greatest
+from resilspec.compiler.mathematics.substitution import greatest
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime.program import Answer

@@ -17,7 +17,8 @@ from resilspec.compiler.analyses.reservoir.seasonal import Function
 from resilspec.compiler.analyses.rrv.measures import HASHIMOTO
 from resilspec.compiler.analyses.statements import Stated, Statements, clipped
 from resilspec.compiler.mathematics.measure import given, given_list
-from resilspec.compiler.mathematics.operators import HasValue, Largest, Smallest, greatest, least, own_symbol
+from resilspec.compiler.mathematics.operators import HasValue, Largest, Smallest, own_symbol
+from resilspec.compiler.mathematics.substitution import greatest, least
 from resilspec.compiler.read.units import ONE, Unit
 from resilspec.compiler.resolve.reservoirs import Reservoir, Restriction
 from resilspec.compiler.resolve.schedules import SECOND, Schedule

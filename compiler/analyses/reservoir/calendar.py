@@ -9,7 +9,8 @@ import sympy as sp
 from resilspec.compiler.analyses.draws import STEP
 from resilspec.compiler.analyses.statements import Stated, Statements
 from resilspec.compiler.mathematics.measure import Measure, given, given_list
-from resilspec.compiler.mathematics.operators import Entry, Indicator, greatest, own_symbol
+from resilspec.compiler.mathematics.operators import Entry, Indicator, own_symbol
+from resilspec.compiler.mathematics.substitution import greatest
 from resilspec.compiler.nodes import call, field
 from resilspec.compiler.resolve.reservoirs import Reservoir
 from resilspec.compiler.resolve.schedules import SECOND

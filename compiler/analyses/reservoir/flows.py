@@ -17,7 +17,8 @@ from resilspec.compiler.analyses.reservoir.calendar import SEASON
 from resilspec.compiler.analyses.reservoir.seasonal import Function, Moments
 from resilspec.compiler.analyses.statements import Stated, Statements, clipped
 from resilspec.compiler.mathematics.measure import Measure, given, given_list
-from resilspec.compiler.mathematics.operators import First, Indicator, Last, greatest, own_symbol
+from resilspec.compiler.mathematics.operators import First, Indicator, Last, own_symbol
+from resilspec.compiler.mathematics.substitution import greatest
 from resilspec.compiler.nodes import NormalCdf, call, field
 from resilspec.compiler.read.units import Unit
 from resilspec.compiler.resolve.distributions import Distribution

@@ -15,7 +15,8 @@ from resilspec.compiler.analyses.reservoir.flows import Classes
 from resilspec.compiler.analyses.reservoir.seasonal import Function
 from resilspec.compiler.analyses.statements import Stated, Statements
 from resilspec.compiler.mathematics.measure import given, given_list
-from resilspec.compiler.mathematics.operators import First, HasValue, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import First, HasValue, own_symbol
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import call, field
 from resilspec.compiler.resolve.reservoirs import Reservoir
 from resilspec.compiler.resolve.schedules import SECOND, Formula

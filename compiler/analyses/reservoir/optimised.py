@@ -20,7 +20,8 @@ from resilspec.compiler.analyses.reservoir.seasonal import Function
 from resilspec.compiler.analyses.rrv.measures import HASHIMOTO
 from resilspec.compiler.analyses.statements import Stated, Statements, clipped
 from resilspec.compiler.mathematics.measure import Measure, Use, given
-from resilspec.compiler.mathematics.operators import Entry, Largest, Smallest, greatest, least, own_symbol
+from resilspec.compiler.mathematics.operators import Entry, Largest, Smallest, own_symbol
+from resilspec.compiler.mathematics.substitution import greatest, least
 from resilspec.compiler.nodes import call, field
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime.reservoirs.reservoir import table

@@ -16,7 +16,8 @@ from resilspec.compiler.analyses.reservoir.view import View
 from resilspec.compiler.analyses.rrv.counted import Column
 from resilspec.compiler.analyses.statements import Statements
 from resilspec.compiler.mathematics.measure import given, given_list
-from resilspec.compiler.mathematics.operators import HasValue, Indicator, Nth, least, own_symbol
+from resilspec.compiler.mathematics.operators import HasValue, Indicator, Nth, own_symbol
+from resilspec.compiler.mathematics.substitution import least
 from resilspec.compiler.nodes import call, field
 from resilspec.compiler.resolve.reservoirs import Reservoir, with_upstream
 from resilspec.compiler.resolve.scope import Scope

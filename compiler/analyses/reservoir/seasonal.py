@@ -11,7 +11,8 @@ from resilspec.compiler.analyses.draws import STEP
 from resilspec.compiler.analyses.reservoir.calendar import SEASON, Dated
 from resilspec.compiler.analyses.statements import Statements, clipped
 from resilspec.compiler.mathematics.measure import Measure, given_list
-from resilspec.compiler.mathematics.operators import HasValue, Indicator, Nth, greatest, own_symbol
+from resilspec.compiler.mathematics.operators import HasValue, Indicator, Nth, own_symbol
+from resilspec.compiler.mathematics.substitution import greatest
 from resilspec.compiler.read.units import Unit
 from resilspec.compiler.resolve.seasonal import FLOW, Seasonal
 

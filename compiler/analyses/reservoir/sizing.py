@@ -17,7 +17,8 @@ from resilspec.compiler.analyses.rrv.counted import VARIABLES, Column, Counts
 from resilspec.compiler.analyses.rrv.keys import Rrv
 from resilspec.compiler.derivation import Derivation, Output, Variable
 from resilspec.compiler.mathematics.measure import Measure, Use, given
-from resilspec.compiler.mathematics.operators import Edge, HasValue, Indicator, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import Edge, HasValue, Indicator, own_symbol
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import call, field, node
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import Unit

@@ -12,7 +12,8 @@ from resilspec.compiler.analyses.rrv.batches import BATCH, Batches
 from resilspec.compiler.analyses.rrv.counted import Counts
 from resilspec.compiler.analyses.rrv.measures import TOLERANCE, Measures, sustainability
 from resilspec.compiler.mathematics.measure import Measure, Use
-from resilspec.compiler.mathematics.operators import Indicator, Largest, greatest, least
+from resilspec.compiler.mathematics.operators import Indicator, Largest
+from resilspec.compiler.mathematics.substitution import greatest, least
 from resilspec.compiler.nodes import Quotient, field
 from resilspec.compiler.read.units import Unit
 

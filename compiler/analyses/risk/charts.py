@@ -12,7 +12,8 @@ from resilspec.compiler.analyses.risk.keys import Risk
 from resilspec.compiler.analyses.risk.strike import Strike
 from resilspec.compiler.derivation import in_words
 from resilspec.compiler.mathematics.measure import Use
-from resilspec.compiler.mathematics.operators import Indicator, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import Indicator, own_symbol
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import NormalCdf, body, call
 from resilspec.runtime import charts
 

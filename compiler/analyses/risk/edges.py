@@ -14,7 +14,8 @@ from resilspec.compiler.analyses.risk.tables import Tabled
 from resilspec.compiler.derivation import Output
 from resilspec.compiler.mathematics.declared import Interpolated
 from resilspec.compiler.mathematics.measure import Measure, Stage, Use, evaluated, unfolded
-from resilspec.compiler.mathematics.operators import Indicator, substituted
+from resilspec.compiler.mathematics.operators import Indicator
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.read.units import Unit
 from resilspec.compiler.resolve.scope import Scope
 

@@ -12,7 +12,8 @@ from resilspec.compiler.analyses.outcomes import any_of
 from resilspec.compiler.analyses.risk.tables import Tabled
 from resilspec.compiler.mathematics.families.functions import Cdf, Exceedance
 from resilspec.compiler.mathematics.measure import Measure, Use, evaluated, given
-from resilspec.compiler.mathematics.operators import own_symbol, substituted
+from resilspec.compiler.mathematics.operators import own_symbol
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import body, call, field
 from resilspec.compiler.read.units import ONE, Unit
 from resilspec.compiler.resolve.hazards import YEAR, Hazard, Table

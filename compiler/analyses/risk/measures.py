@@ -18,7 +18,8 @@ from resilspec.compiler.analyses.risk.networks import Networks
 from resilspec.compiler.analyses.risk.strike import NEVER, Strike
 from resilspec.compiler.derivation import Axis, Derivation, Output, Variable
 from resilspec.compiler.mathematics.measure import ErrorKind, Measure, Use, error_of, evaluated, given
-from resilspec.compiler.mathematics.operators import Indicator, Sum, least, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import Indicator, Sum, own_symbol
+from resilspec.compiler.mathematics.substitution import least, substituted
 from resilspec.compiler.nodes import Annuity, Quotient, symbol
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import ONE, Unit

@@ -11,7 +11,7 @@ from resilspec.compiler.analyses.averages import NOISE, Averages, is_linear
 from resilspec.compiler.analyses.links import ELIMINATION, SHARE, Links
 from resilspec.compiler.mathematics.measure import Use
 from resilspec.compiler.mathematics.networks import OverLinks
-from resilspec.compiler.mathematics.operators import substituted
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import body, call, field
 from resilspec.compiler.resolve.networks import Network
 from resilspec.compiler.resolve.scope import Scope

@@ -19,7 +19,8 @@ from resilspec.compiler.analyses.risk.networks import Networks
 from resilspec.compiler.derivation import Variable
 from resilspec.compiler.mathematics.families.functions import Cdf
 from resilspec.compiler.mathematics.measure import Measure, Use, given
-from resilspec.compiler.mathematics.operators import Indicator, greatest, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import Indicator, own_symbol
+from resilspec.compiler.mathematics.substitution import greatest, substituted
 from resilspec.compiler.nodes import written_size
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.distributions import Distribution

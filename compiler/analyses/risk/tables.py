@@ -13,7 +13,8 @@ from resilspec.compiler.mathematics.declared import Interpolated, between
 from resilspec.compiler.mathematics.families import Lognormal
 from resilspec.compiler.mathematics.families.functions import Cdf
 from resilspec.compiler.mathematics.measure import Measure, Use, given_list
-from resilspec.compiler.mathematics.operators import First, Integral, Sum, greatest, least, own_symbol
+from resilspec.compiler.mathematics.operators import First, Integral, Sum, own_symbol
+from resilspec.compiler.mathematics.substitution import greatest, least
 from resilspec.compiler.nodes import NormalCdf, call
 from resilspec.compiler.resolve.hazards import YEAR, Hazard, Table
 from resilspec.runtime.risk import cornell

@@ -9,15 +9,8 @@ import sympy as sp
 from resilspec.compiler.analyses.random_variables import Joint
 from resilspec.compiler.analyses.robustness.decision import Decision
 from resilspec.compiler.mathematics.measure import given_list
-from resilspec.compiler.mathematics.operators import (
-    Expectation,
-    First,
-    Integral,
-    Largest,
-    Supremum,
-    own_symbol,
-    substituted,
-)
+from resilspec.compiler.mathematics.operators import Expectation, First, Integral, Largest, Supremum, own_symbol
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.resolve.scope import Scope
 
 _K = own_symbol("k", integer=True)

@@ -15,17 +15,8 @@ from resilspec.compiler.analyses.robustness.method import Method
 from resilspec.compiler.analyses.robustness.sets import Solver
 from resilspec.compiler.derivation import Axis, Derivation, Output, Variable
 from resilspec.compiler.mathematics.measure import Measure, Rule, Use, error_of, evaluated, given
-from resilspec.compiler.mathematics.operators import (
-    Entry,
-    HasValue,
-    Indicator,
-    Label,
-    Smallest,
-    Those,
-    extreme,
-    own_symbol,
-    substituted,
-)
+from resilspec.compiler.mathematics.operators import Entry, HasValue, Indicator, Label, Smallest, Those, own_symbol
+from resilspec.compiler.mathematics.substitution import extreme, substituted
 from resilspec.compiler.nodes import call, field
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.read.units import ONE, Unit
@@ -138,7 +129,7 @@ class _Measures:
         return Measure(f"{demand.name}*({what})", meaning, Entry(table, DESIGN), (DESIGN,), is_given=True)()
 
     def _mean(self, body: sp.Expr) -> sp.Expr:
-        """Over the demands at which the costs have values."""
+        """Returns the mean over the demands at which the costs have values."""
         whole = 1 if self._real is sp.true else self.demand.mean(self._real)
         return self.demand.mean(Indicator(self._real) * body) / whole
 

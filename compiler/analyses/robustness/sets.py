@@ -11,7 +11,7 @@ import sympy as sp
 from resilspec.compiler.analyses.robustness import branches
 from resilspec.compiler.analyses.robustness.method import Method
 from resilspec.compiler.mathematics.measure import Measure
-from resilspec.compiler.mathematics.operators import replaced
+from resilspec.compiler.mathematics.substitution import replaced
 
 _DIGITS = 45
 

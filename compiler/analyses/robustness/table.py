@@ -9,7 +9,8 @@ import sympy as sp
 from resilspec.compiler.analyses.robustness.decision import Cost, Decision, Scenario
 from resilspec.compiler.analyses.robustness.demand import Demand
 from resilspec.compiler.mathematics.measure import evaluated
-from resilspec.compiler.mathematics.operators import Expectation, Indicator, extreme, substituted
+from resilspec.compiler.mathematics.operators import Expectation, Indicator
+from resilspec.compiler.mathematics.substitution import extreme, substituted
 from resilspec.compiler.resolve import exact
 from resilspec.compiler.resolve.scope import Scope
 from resilspec.runtime.errors import InputError, Place

@@ -12,8 +12,9 @@ from sympy.polys.matrices import DomainMatrix
 from resilspec.compiler.analyses.rrv.measures import Measures
 from resilspec.compiler.analyses.rrv.question import Question
 from resilspec.compiler.mathematics.measure import Measure, evaluated
-from resilspec.compiler.mathematics.operators import Indicator, substituted
+from resilspec.compiler.mathematics.operators import Indicator
 from resilspec.compiler.mathematics.processes import Propagated
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import Quotient, call, field, is_computable
 from resilspec.compiler.resolve.distributions import Distribution
 from resilspec.compiler.resolve.exact import Unrepresentable

@@ -6,7 +6,8 @@ from resilspec.compiler.analyses.decisions import ASSUMPTIONS, Decision, bounds,
 from resilspec.compiler.analyses.solve.keys import Solve
 from resilspec.compiler.derivation import Derivation, Output
 from resilspec.compiler.mathematics.measure import Measure, given
-from resilspec.compiler.mathematics.operators import LeastRoot, least
+from resilspec.compiler.mathematics.operators import LeastRoot
+from resilspec.compiler.mathematics.substitution import least
 from resilspec.compiler.nodes import call
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.scope import Scope

@@ -12,7 +12,8 @@ from resilspec.compiler.analyses.supply.outages import Outages
 from resilspec.compiler.derivation import Derivation, Output, Variable
 from resilspec.compiler.mathematics.measure import Measure, evaluated
 from resilspec.compiler.mathematics.networks import Gain, Joined, OverLinks
-from resilspec.compiler.mathematics.operators import Sum, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import Sum, own_symbol
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.nodes import body, call, field
 from resilspec.compiler.read.document import Text
 from resilspec.compiler.resolve.events import TIME, Subject

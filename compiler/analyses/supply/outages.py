@@ -10,7 +10,8 @@ from resilspec.compiler.analyses.occurrence.tree_events import Declared, require
 from resilspec.compiler.analyses.outcomes import Discrete, Outcomes
 from resilspec.compiler.derivation import Axis, Variable
 from resilspec.compiler.mathematics.measure import Measure, given
-from resilspec.compiler.mathematics.operators import Indicator, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import Indicator, own_symbol
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.read.units import ONE
 from resilspec.compiler.resolve.events import TIME, Event, Gate, Subject
 from resilspec.compiler.resolve.gates import Sharing, condition, events_of, members, static_top

@@ -19,7 +19,8 @@ from resilspec.compiler.mathematics.evaluator import searches
 from resilspec.compiler.mathematics.evaluator.arithmetic import Values
 from resilspec.compiler.mathematics.evaluator.lanes import Lanes, NoAnswer, approximate, meaning
 from resilspec.compiler.mathematics.measure import Use, uses
-from resilspec.compiler.mathematics.operators import Operator, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import Operator, own_symbol
+from resilspec.compiler.mathematics.substitution import substituted
 
 NOW = own_symbol("now")
 """Every law is an expression in this."""
@@ -234,7 +235,7 @@ def _tabulated(form: Tabulated, lanes: Lanes) -> tuple[Values, Values]:
 @meaning.register
 @approximate
 def _area(area: Area, lanes: Lanes) -> tuple[Values, Values]:
-    """It is taken as far as the body stands out from its own error. What is left beyond counts as error."""
+    """Returns the integral as far as the body stands out from its own error, and the rest as its error."""
     variable, evaluator = area.limits[0][0], lanes.evaluator
     near = float(lanes.of(area.args[2])[0])
     near = near if 0 < near < np.inf else 1.0
@@ -256,7 +257,7 @@ def _area(area: Area, lanes: Lanes) -> tuple[Values, Values]:
 @meaning.register
 @approximate
 def _steepest(search: Steepest, lanes: Lanes) -> tuple[Values, Values]:
-    """Its error spans every place whose slope cannot be told from the highest."""
+    """Returns the place of the highest slope, with an error that spans all places that cannot be told from it."""
     body = substituted(search.function, {search.limits[0][0]: NOW})
     table = Table.of(_function(body, lanes.using(lanes.evaluator.floats)), np.zeros(0), 1e250)
     places = np.linspace(table.edges[:-1], table.edges[1:], 500, endpoint=False).T.ravel()

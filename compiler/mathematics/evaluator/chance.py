@@ -99,7 +99,7 @@ class _Integrated(Expectation):
 @meaning.register
 @approximate
 def _integrated(mean: _Integrated, lanes: Lanes) -> tuple[Values, Values]:
-    """In floats. Doing it again, on another grid and with other last digits, shows what those can change."""
+    """Returns the integral in floats, and as its error what another grid and other last digits change."""
     is_searched = lanes.arithmetic.is_precise and len(mean.args[1]) > 1 and lanes.size <= _MOST_SEARCHED_LANES
     lanes = lanes.using(lanes.evaluator.floats)
     found = [_regions(mean, lanes, lane) for lane in range(lanes.size * is_searched)]
@@ -113,7 +113,7 @@ def _integrated(mean: _Integrated, lanes: Lanes) -> tuple[Values, Values]:
 
 
 def _regions(mean: _Integrated, lanes: Lanes, lane: int) -> tuple[Values, Values]:
-    """Where regions begin and end along the first of two scores. A grid would step over a small one."""
+    """Returns where regions begin and end along the first of two scores. A grid would step over a small one."""
     body, variables, tied = mean.args
     whole = Expectation(body, variables, sp.Tuple(*((0, 1, correlation) for correlation in tied)))
     scores = np.sort(sampling.typical_points(whole, lanes.taken(np.array([lane])))[0])

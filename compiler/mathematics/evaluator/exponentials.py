@@ -19,7 +19,8 @@ from resilspec.compiler.mathematics.declared import Declared
 from resilspec.compiler.mathematics.evaluator.arithmetic import FUNCTIONS, Indices, Values
 from resilspec.compiler.mathematics.evaluator.lanes import Lanes, Pass, free_symbols, meaning
 from resilspec.compiler.mathematics.measure import Stage, Use, term_by_term
-from resilspec.compiler.mathematics.operators import Defined, substituted
+from resilspec.compiler.mathematics.operators import Defined
+from resilspec.compiler.mathematics.substitution import substituted
 from resilspec.compiler.mathematics.times import Cancelling
 
 Factor = tuple[int, Decimal, int]

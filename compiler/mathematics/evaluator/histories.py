@@ -109,7 +109,7 @@ class Laws:
         return quickest(partial(self._expansion_from, top))
 
     def _expansion_from(self, top: Time, sign: int, functions: Functions) -> tuple[list[Roots], Expansion]:
-        """With the largest parts first, or the smallest. As a rule one of the two keeps the expansion small."""
+        """Returns the expansion with the largest parts first, or the smallest. As a rule one of the two is small."""
         tied: dict[Time, frozenset[Time]] = {}
         for time in top.members:
             if not isinstance(time.form, Wait | Ranked | Negated):

@@ -25,7 +25,7 @@ from resilspec.compiler.mathematics.evaluator.arithmetic import (
     number,
 )
 from resilspec.compiler.mathematics.measure import Measure
-from resilspec.compiler.mathematics.operators import substituted
+from resilspec.compiler.mathematics.substitution import substituted
 
 E = TypeVar("E", bound=sp.Basic)
 

@@ -139,7 +139,7 @@ def _exact(at_score: Measure, lane: Lanes, scores: Values) -> Values:
 
 
 def _interpolated(at_score: Measure, lane: Lanes, scores: Values) -> Values:
-    """From a fine table, unless the variable is a plain function of its score. Quantiles can be slow."""
+    """Returns the variable at these scores: from a fine table, unless it is a plain function. Quantiles are slow."""
     if not at_score.best_form().is_Piecewise:
         return _exact(at_score, lane, scores)
     kept, key = lane.evaluator.kept, (_interpolated, at_score)

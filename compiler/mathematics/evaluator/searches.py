@@ -24,8 +24,8 @@ from resilspec.compiler.mathematics.operators import (
     Over,
     Peak,
     Smallest,
-    substituted,
 )
+from resilspec.compiler.mathematics.substitution import substituted
 
 _DECADES = np.array([-30, -20, -15, *range(-12, -4), *np.arange(-4, 4, 0.25), *range(4, 13), 15, 20, 30])
 _MOST_PRECISE_LANES = 8

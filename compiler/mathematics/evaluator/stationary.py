@@ -13,8 +13,9 @@ from resilspec.compiler.mathematics.evaluator import states
 from resilspec.compiler.mathematics.evaluator.arithmetic import Values, whole_numbers
 from resilspec.compiler.mathematics.evaluator.lanes import Lanes, NoAnswer, approximate, free_symbols, meaning
 from resilspec.compiler.mathematics.evaluator.states import Chain, spend
-from resilspec.compiler.mathematics.operators import Expectation, Indicator, own_symbol, substituted
+from resilspec.compiler.mathematics.operators import Expectation, Indicator, own_symbol
 from resilspec.compiler.mathematics.processes import NoRun, OnProcess, Path, RunMaximum
+from resilspec.compiler.mathematics.substitution import substituted
 
 Method = Callable[[OnProcess, Chain, Lanes], tuple[Values, Values]]
 """Gives one value from a chain, and the size that its rounding is relative to."""

@@ -61,7 +61,7 @@ def _summit(summit: Summit, lanes: Lanes) -> tuple[Values, Values]:
 
 
 def _climbed(body: sp.Expr, variables: sp.Tuple, starts: sp.Tuple, lanes: Lanes) -> _Peak:
-    """By Newton's method. It has no value unless that soon ends on a peak."""
+    """Returns the peak that Newton's method reaches. It has no value unless that is soon."""
     place, size = np.concatenate([lanes.of(start) for start in starts]), len(variables)
     for _ in range(_MOST_STEPS):
         at = _at(variables, place[:, None], lanes)
@@ -108,7 +108,7 @@ def _searched(body: sp.Expr, variables: sp.Tuple, starts: sp.Tuple, lanes: Lanes
 @meaning.register
 @approximate
 def _farthest(bound: Farthest, lanes: Lanes) -> tuple[Values, Values]:
-    """By Lagrange's condition: the body plus a multiple of the margin must be level along the region's edge."""
+    """Returns the body's peak on the region's edge, where it plus a multiple of the margin is level (Lagrange)."""
     body, margin, variables, *places = bound.args
     start, size, centre = (_floats(parts, lanes)[:, None] for parts in places)
     floats, nothing = lanes.using(lanes.evaluator.floats), (lanes.numbers(np.nan), lanes.numbers(0))

@@ -84,7 +84,7 @@ def _combined(whole: sp.Sum | sp.Product, lanes: Lanes, first: Indices, counts: 
 
 @approximate
 def _long(whole: sp.Sum | sp.Product, lanes: Lanes) -> tuple[Values, Values]:
-    """In floats. What cancels within a term is judged by the first few terms, which are worked out precisely too."""
+    """Returns a long sum in floats, and its error. That is judged by the first few terms, worked out precisely."""
     floats, (first, counts) = lanes.using(lanes.evaluator.floats), _counts(whole, lanes)
     found, size = _combined(whole, floats, first, counts)
     lost = 0.0
@@ -95,7 +95,7 @@ def _long(whole: sp.Sum | sp.Product, lanes: Lanes) -> tuple[Values, Values]:
 
 
 def _series(whole: sp.Sum, lanes: Lanes) -> Values:
-    """In blocks of doubling length, until one no longer counts."""
+    """Returns an endless sum, taken in blocks of doubling length until one no longer counts."""
     first, count, total = _counts(whole, lanes)[0], 16, lanes.numbers(0)
     negligible = lanes.numbers(lanes.arithmetic.tie if isinstance(lanes.arithmetic, Pass) else 1e-22)
     while count <= _LONGEST_SERIES:
@@ -127,7 +127,7 @@ def over_whole_numbers(search: Over, lanes: Lanes) -> tuple[Values, Values]:
 @meaning.register(Edge)
 @approximate
 def _edge(search: Edge, lanes: Lanes) -> tuple[Values, Values]:
-    """In strides that double, and then by bisection. From a start at the edge itself, that takes two trials."""
+    """Returns the last whole number at which the condition holds, by strides that double and then by bisection."""
     body, variable = _parts(search)[:2]
     (first,), (count,) = _counts(search, lanes)
     good, bad, stride = int(first) - 1, int(first + count), 1

@@ -122,7 +122,7 @@ def _challenged(body: sp.Expr, condition: sp.Basic, domains: sp.Tuple, count: in
     marks = [np.linspace(-1, 1, values.size) for values in choices]
 
     def placed(shifts: Values) -> Values:
-        """From -1 to 1, a shift runs between the bounds, or through the listed values."""
+        """Returns the variables at these shifts, which from -1 to 1 run between the bounds or through the list."""
         rows = zip(shifts, marks, choices, is_range, strict=True)
         return np.array(
             [np.interp(u, m, x) if free else x[np.searchsorted((m[1:] + m[:-1]) / 2, u)] for u, m, x, free in rows]

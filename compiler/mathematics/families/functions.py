@@ -11,7 +11,8 @@ from sympy.printing.str import StrPrinter
 
 from resilspec.compiler.mathematics.declared import Declared
 from resilspec.compiler.mathematics.families import FAMILIES, Continuous
-from resilspec.compiler.mathematics.operators import Indicator, Label, least, own_symbol
+from resilspec.compiler.mathematics.operators import Indicator, Label, own_symbol
+from resilspec.compiler.mathematics.substitution import least
 from resilspec.compiler.nodes import RUNTIME_FUNCTIONS, NormalCdf, node
 from resilspec.runtime.distributions import functions
 
@@ -30,7 +31,7 @@ class OfDistribution(Declared):
 
     @property
     def formulas(self) -> Continuous | None:
-        """None for a discrete distribution."""
+        """The formulas of its family, or None for a discrete distribution."""
         found = FAMILIES[self.args[1].text]
         return found(*self.args[2]) if issubclass(found, Continuous) else None
 

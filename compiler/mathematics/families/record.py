@@ -109,7 +109,7 @@ class Continuous(Family):
     @property
     @abstractmethod
     def mean(self) -> sp.Expr:
-        """It may be infinite."""
+        """Returns the mean, which may be infinite."""
 
     @abstractmethod
     def cdf(self, x: sp.Expr) -> sp.Expr:

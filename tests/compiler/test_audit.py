@@ -186,7 +186,7 @@ def test_latex_compiles(marked_up, tmp_path):
 
 
 def test_a_bound_that_the_runtime_loses_is_named(monkeypatch, audit_of):
-    monkeypatch.setattr(intervals, "_FARTHEST", 0.1)
+    monkeypatch.setattr(intervals._Profile, "bound", lambda *_: None)
     found = audit_of("""
         series: {peaks: {values: [412, 655, 380, 521, 893, 467, 598, 344, 730, 489, 561, 1040]}}
         distributions: {flood: {gumbel: {fit: peaks}}}

@@ -26,6 +26,11 @@ class Series:
     record: sp.Expr
     """A call that gives a runtime `Record`, with values in that unit."""
 
+    @property
+    def may_have_dates(self) -> bool:
+        """Whether it is not a list of values in the spec."""
+        return getattr(self.record, "function", None) is not record.inline
+
 
 def series(scope: Scope, name: Text, entry: schema.Series) -> Series:
     unit = parse_unit(entry.unit) if entry.unit else None

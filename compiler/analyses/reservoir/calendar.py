@@ -69,11 +69,13 @@ class Timeline(Cycle):
     def __init__(self, lake: Reservoir, owner: str = "") -> None:
         super().__init__(lake.seasons.given, lake.lengths, owner)
         self.record = record = Dated(lake.leading_series, lake.entry.inflow.at)
-        self._year_start, self._months = lake.year_start, months_of(self._names or MONTHS)
+        may_have_dates = lake.leading_series.may_have_dates
+        self.has_years = bool(may_have_dates or self._names or self._lengths)
+        self._year_start, self._months = lake.year_start, months_of(self._names or MONTHS) if may_have_dates else None
         self._by_month: sp.Basic = sp.false
         if self._months:
             self._by_month = self._state("Z", "the dates tell the seasons", record.seconds(1) <= _LONGEST_MONTH)()
-        if not self._names:
+        if self._months and not self._names:
             self.season_count = self._state("P", "seasons", sp.Piecewise((12, self._by_month), (1, True)))()
 
     def _season(self) -> sp.Expr:

@@ -40,6 +40,8 @@ class Run:
 
     year_edge: Column
     year_count: sp.Expr
+    is_timeless = False
+    """Whether nothing tells its years, so that it has none."""
 
     def __init__(self, scope: Scope, view: View, trial: Trial | None = None) -> None:
         self._scope, self._view, self._trial = scope, view, trial
@@ -103,7 +105,11 @@ class Run:
                 meaning, values = f"{series.name} at step i of those shared", field(shared, "columns", position)
                 listed = given_list(str(series.name), meaning, values, series.quantity.unit)
                 self._values[series.quantity.expr] = partial(_shifted, listed, skipped)
-        up_to, year = self._count(timeline, skipped, last), timeline.water_year()
+        up_to = self._count(timeline, skipped, last)
+        if not timeline.has_years:
+            self.is_timeless = True
+            return
+        year = timeline.water_year()
         is_new, steps = year(_u) > year(_u - 1), (_u, skipped + 1, last + 1)
         meaning, edge = "steps that count before water year y", up_to(Nth(is_new, steps, YEAR) - 1)
         self.year_edge = self._state("Y", meaning, edge, YEAR, is_tabulated=True)

@@ -41,12 +41,19 @@ class Supply:
     def of_years(self) -> Share:
         """Returns the share of the whole water years with no failed step."""
         run, counts = self._run, self._counts
+        of_whole, of_failed = "whole water years with no missing step", "those with a failed step"
+        meaning = "share of the whole water years with no failed step"
+        if run.is_timeless:
+            whole = counts.count("Y_W", of_whole, sp.S.Zero, "water_years", tally=self._supply)
+            share = self._measure("alpha_Y", meaning, sp.nan)
+            share.remark = "The steps have no dates, seasons or lengths to tell the years by."
+            return Share(share, whole)
         first, last, years = run.year_edge(YEAR) + 1, run.year_edge(YEAR + 1), (YEAR, 1, run.year_count)
         is_whole: sp.Basic = sp.true
         if (is_complete := run.is_complete(_t)) is not sp.true:
             has_no_gap = sp.Eq(sp.Sum(Indicator(~is_complete), (_t, first, last)), 0, evaluate=False)
-            meaning = "water year y has steps that count, and none is missing"
-            is_whole = self._state("whole", meaning, (first <= last) & has_no_gap, YEAR)()
+            counted = "water year y has steps that count, and none is missing"
+            is_whole = self._state("whole", counted, (first <= last) & has_no_gap, YEAR)()
 
         def failed_by(step: sp.Expr) -> sp.Expr:
             failures = sp.Sum(Indicator(counts.fails()), (_t, first, least(last, step)))
@@ -55,12 +62,10 @@ class Supply:
         def ending_in(batches: Batches) -> sp.Expr:
             return sp.Sum(Indicator((batches.end(BATCH - 1) < last) & (last <= batches.end())), years)
 
-        meaning, all_whole = "whole water years with no missing step", sp.Sum(Indicator(is_whole), years)
-        whole = counts.count("Y_W", meaning, all_whole, "water_years", tally=self._supply)
-        failed = counts.count("Y_F", "those with a failed step", failed_by(sp.oo), "failed_years", tally=self._supply)
+        whole = counts.count("Y_W", of_whole, sp.Sum(Indicator(is_whole), years), "water_years", tally=self._supply)
+        failed = counts.count("Y_F", of_failed, failed_by(sp.oo), "failed_years", tally=self._supply)
         counts.totals[whole] = ending_in
         counts.totals[failed] = lambda batches: failed_by(batches.settled()) - failed_by(batches.settled(BATCH - 1))
-        meaning = "share of the whole water years with no failed step"
         return Share(self._measure("alpha_Y", meaning, Quotient(whole - failed, whole)), whole)
 
     def of_volume(self, release: sp.Expr, target: sp.Expr, unit: Unit) -> Share:

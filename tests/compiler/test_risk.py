@@ -111,6 +111,7 @@ def test_a_tabled_hazard_on_each_paper(model_of, audit_of, paper):
     assert not unchecked(audit_of(text))
 
 
+@pytest.mark.slow
 def test_parts_that_meet_the_same_storm_match_enumeration(model_of, audit_of):
     text = (
         STORM
@@ -267,6 +268,7 @@ def test_a_portfolio_is_exact_in_the_mean_and_sampled_in_its_tail(write_spec):
     assert 0 < evaluation.standard_errors["a"]["loss_at_return_period"] < 0.5
 
 
+@pytest.mark.slow
 def test_flood_maps_a_recovery_and_two_hazards(model_of, audit_of):
     text = """
         time_unit: day

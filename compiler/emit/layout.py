@@ -34,7 +34,7 @@ def docstring(paragraphs: Sequence[str], indent: int) -> str:
 
 
 def _filled(line: str, width: int, hanging: bool = False) -> str:
-    """Words are filled. An indented equation is broken at its loosest operators, as code is."""
+    """Returns the line wrapped: words at spaces, and an indented equation at its loosest operators."""
     line, depth = printable(line), len(line) - len(line.lstrip(" "))
     if len(line) > width and (equation := re.match(r" {4}.*?= ", line)):
         return "\n".join(_statement(equation[0][depth:], line[equation.end() :], depth, _FORMULA._replace(width=width)))

@@ -102,28 +102,30 @@ class Module:
         symbols = sorted(node.free_symbols, key=self._order)
         block = Block(self, node.args)
         result, caption = block.call(node)[0], self.captions.get(node)
-        wish, entry = (caption.precise or caption.name) if caption else node.function.__name__, self._entry_of(node)
-        wish = wish if caption or entry or role in ("", wish) or len(role) < 3 else f"{role}_{wish}"
-        name = self.names.of(node, f"_{entry}_{wish}" if entry and not caption else f"{self._prefix}{wish}")
+        name = self.names.of(node, self._kernel_name(node, caption, role))
         statements, about = block.finished(f"return {result}"), (f"{caption.comment}.",) if caption else ()
         self.definitions.append(Function(name, tuple(map(self.symbol, symbols)), statements, about))
         return name, symbols
 
+    def _kernel_name(self, node: Call, caption: Caption | None, role: str) -> str:
+        """Returns a name after its measure, or else after the entry that it serves, or else after its role."""
+        function = node.function.__name__
+        if caption:
+            return self._prefix + (caption.precise or caption.name)
+        if entry := self._entry_of(node):
+            return f"_{entry}_{function}"
+        return self._prefix + (function if role == function or len(role) < 3 else f"{role}_{function}")
+
     def _entry_of(self, node: Call) -> str:
-        """Returns the name of the spec's entry that a call names, or in which it would report a fault. Or nothing."""
+        """Returns the spec's entry that a call names or reports its faults in, or "" if there is none."""
         declared = self.scope.spec.declarations
         for value in (part.value for part in node.args[2:] if isinstance(part, Data)):
             if isinstance(value, str) and value in declared:
                 return value
             if isinstance(value, Place):
-                starts = (
-                    (d.name.at.line, d.name.at.column, n)
-                    for n, d in declared.items()
-                    if d.name.at.source is value.source
-                )
-                return max((start for start in starts if start[:2] <= (value.line, value.column)), default=(0, 0, ""))[
-                    2
-                ]
+                names = (entry.name for entry in declared.values() if entry.name.at.source is value.source)
+                before = [name for name in names if (name.at.line, name.at.column) <= (value.line, value.column)]
+                return max(before, key=lambda name: (name.at.line, name.at.column, name), default="")
         return ""
 
     def _body(self, node: Body) -> tuple[str, list[sp.Basic]]:

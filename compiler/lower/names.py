@@ -23,7 +23,7 @@ class Names:
         return thing in self._given
 
     def of(self, thing: Hashable, wish: str = "", role: Role | None = None) -> str:
-        """A symbol may have the name of an output's function, since no function calls those."""
+        """Returns the thing's name, made on first use. A symbol may share an output's, as no function calls those."""
         if thing not in self._given:
             rivals = [self._taken[role]] if role else list(self._taken.values())
             self._given[thing] = unused(wish, *rivals)
